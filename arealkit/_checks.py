@@ -1,0 +1,55 @@
+"""Checks on arguments, and the wording of errors and warnings."""
+
+import math
+import numbers
+import sys
+import warnings
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import pandas as pd
+
+
+class ArealWarning(UserWarning):
+    """The input is allowed, but the result may not mean what you expect."""
+
+
+def warn(message: str) -> None:
+    """Issue an `ArealWarning` that points at the caller's own line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("arealkit."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, ArealWarning, stacklevel=level)
+
+
+def listing(labels: Iterable[Any], most: int = 8) -> str:
+    """The first few labels, quoted so that ``1`` and ``'1'`` can be told apart."""
+    items = pd.Index(list(labels), tupleize_cols=False).tolist()
+    shown = ", ".join(repr(item) for item in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
+
+
+def check_choice(name: str, value: object, choices: Collection[Any]) -> None:
+    """Require one of a few named options."""
+    if value not in list(choices):
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
+
+
+def check_integer(name: str, value: object, least: int) -> None:
+    """Require a whole number no smaller than `least`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}; got {value!r}.")
+
+
+def check_positive(name: str, value: object, *, or_zero: bool = False) -> None:
+    """Require a finite number above zero, or at zero where that is allowed."""
+    number = float(value) if isinstance(value, numbers.Real) else math.nan
+    if not (0 < number < math.inf or (or_zero and number == 0)):
+        wanted = "zero or a positive number" if or_zero else "a positive number"
+        raise ValueError(f"{name} must be {wanted}; got {value!r}.")
+
+
+def check_probability(name: str, value: object) -> None:
+    """Require a number strictly between 0 and 1."""
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
+        raise ValueError(f"{name} must lie strictly between 0 and 1; got {value!r}.")

@@ -1,0 +1,57 @@
+"""Showing a result as HTML in a notebook and as text elsewhere."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from html import escape
+
+import pandas as pd
+
+
+def number(value: float) -> str:
+    """Four significant digits, with no exponent on large numbers and no negative zero."""
+    return f"{value:.0f}" if 1000 <= abs(value) < 1e12 else f"{value:z.4g}"
+
+
+def plain_html(content: str) -> str:
+    """Wrap HTML so that MathJax leaves dollar signs in users' labels alone."""
+    return f'<div class="arealkit tex2jax_ignore mathjax_ignore">{content}</div>'
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Summary:
+    """A title, some named facts and perhaps a table."""
+
+    title: str
+    facts: Mapping[str, object]
+    table: pd.DataFrame | None = None
+
+    def __repr__(self) -> str:
+        width = max(map(len, self.facts))
+        lines = [self.title, *(f"  {key:<{width}}  {value}" for key, value in self.facts.items())]
+        if self.table is not None:
+            lines.append(self.table.to_string(float_format=number, na_rep=""))
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            f'<tr><th scope="row">{escape(key)}</th><td>{escape(str(value))}</td></tr>'
+            for key, value in self.facts.items()
+        )
+        html = f'<p><strong>{escape(self.title)}</strong></p><table class="facts">{rows}</table>'
+        if self.table is not None:
+            html += self.table.to_html(float_format=number, na_rep="", border=0)
+        return plain_html(html)
+
+
+class Summarised:
+    """Base for objects that display as their summary."""
+
+    def summary(self) -> Summary:
+        """The object as a small table."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()

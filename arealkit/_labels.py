@@ -1,0 +1,114 @@
+"""Matching values to areas by label."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from arealkit._checks import listing
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.intp]
+Values: TypeAlias = pd.Series | ArrayLike
+Seed = int | np.random.Generator | None
+
+
+def check_unique(labels: pd.Index, owner: str) -> None:
+    """Require that every label is present and names one area."""
+    if labels.to_flat_index().hasnans:
+        raise ValueError(f"Some labels of {owner} are missing. Give every area a label.")
+    if labels.has_duplicates:
+        raise ValueError(
+            f"Duplicate labels in {owner}: {listing(labels[labels.duplicated()].unique())}. "
+            "Give every area a label of its own, with set_index or reset_index."
+        )
+
+
+def positions(labels: pd.Index, ids: pd.Index, name: str) -> Integers:
+    """Where each of `ids` stands in `labels`, which must hold exactly the same areas."""
+    check_unique(labels, name)
+    if labels.equals(ids):
+        return np.arange(len(ids))
+    found = labels.get_indexer(ids)
+    missing, extra = ids[found < 0], labels[ids.get_indexer(labels) < 0]
+    if len(missing) or len(extra):
+        faults = [
+            f"{fault}: {listing(which)}"
+            for fault, which in (("missing", missing), ("extra", extra))
+            if len(which)
+        ]
+        raise ValueError(
+            f"The labels of {name} do not match the areas ({'; '.join(faults)}). "
+            "Areas are matched by label, so give both the same index."
+        )
+    return found
+
+
+def as_series(values: Values, name: str, ids: pd.Index | None = None) -> pd.Series:
+    """One value per area, in the order given. A bare array is labelled with `ids`."""
+    if isinstance(values, dict):
+        values = pd.Series(values)
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        values = values.iloc[:, 0]
+    if isinstance(values, pd.Series):
+        return values
+    array = np.asanyarray(values)
+    if array.ndim != 1:
+        raise ValueError(f"{name} must hold one value per area; got shape {array.shape}.")
+    if ids is not None and len(array) != len(ids):
+        raise ValueError(f"{name} has {len(array)} values, but there are {len(ids)} areas.")
+    return pd.Series(array, index=ids)
+
+
+def as_numbers(
+    values: Values, name: str, ids: pd.Index | None = None, *, allow_missing: bool = False
+) -> pd.Series:
+    """Like `as_series`, as a new Series of finite floats."""
+    series = as_series(values, name, ids)
+    name = name if series.name is None else f"{name} ({series.name!r})"
+    if series.empty:
+        raise ValueError(f"{name} is empty.")
+    if series.dtype.kind in "mMc":
+        raise ValueError(f"{name} must hold real numbers; got {series.dtype}.")
+    plain = series if series.dtype.kind in "biuf" else series.astype(object)
+    numbers = pd.to_numeric(plain, errors="coerce").astype(float)
+    require(numbers.notna() | series.isna(), f"{name} is not a number", "Convert it first.")
+    require(
+        np.isfinite(numbers) | (allow_missing & numbers.isna()),
+        f"{name} is missing or infinite",
+        "Fill these values in, or drop the areas (from weights, with w.subset).",
+    )
+    return numbers
+
+
+def require(holds: pd.Series, fault: str, remedy: str = "") -> None:
+    """Raise an error that names the areas at which a condition does not hold."""
+    if not holds.all():
+        raise ValueError(f"{fault} at {listing(holds.index[~holds])}. {remedy}".strip())
+
+
+def reorder(table: Any, ids: pd.Index, name: str) -> Any:
+    """The rows of a Series or frame, in the order of `ids`."""
+    return table.iloc[positions(table.index, ids, name)].set_axis(ids)
+
+
+def align(y: Values, ids: pd.Index, name: str = "y") -> tuple[Floats, pd.Index]:
+    """The values of `y` in the order of `ids`, and the order in which the caller gave them."""
+    series = as_numbers(y, name, ids)
+    return reorder(series, ids, name).to_numpy(), series.index
+
+
+def align_pair(
+    first: Values, second: Values, names: tuple[str, str], ids: pd.Index | None = None
+) -> tuple[pd.Series, pd.Series]:
+    """Two variables in the order of the first.
+
+    A bare array takes the order of `ids` or, failing that, of its labelled partner.
+    """
+    if ids is None:
+        ids = next((v.index for v in (first, second) if isinstance(v, pd.Series)), None)
+    a = as_numbers(first, names[0], ids)
+    b = as_numbers(second, names[1], a.index if ids is None else ids)
+    check_unique(a.index, names[0])
+    return a, reorder(b, a.index, names[1])

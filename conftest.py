@@ -1,0 +1,18 @@
+"""Settings shared by the tests and the docstring examples."""
+
+import matplotlib.pyplot as plt
+import pytest
+from hypothesis import settings
+
+import arealkit as ak
+
+plt.switch_backend("Agg")
+settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def _names_and_figures(doctest_namespace, tmp_path):
+    doctest_namespace.update(ak=ak, tmp_path=tmp_path)
+    yield
+    plt.close("all")

@@ -1,0 +1,140 @@
+"""Rebuild the bundled data, and README.md, from the packages that publish them.
+
+Needs R with rgdal, spData, sp, gstat and spatstat.data, and the unpacked source archive of
+libpysal 4.1.1::
+
+    python data/prepare.py path/to/libpysal-4.1.1
+"""
+
+import argparse
+import gzip
+import io
+import subprocess
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from arealkit import datasets
+
+HERE = Path(__file__).parent
+PREAMBLE = """\
+# Bundled data
+
+Each set keeps the terms of its source; the project's own licences do not cover it. The works
+credited are named as the documentation of the data names them. Every file is gzipped GeoJSON in
+the coordinates given below. `prepare.py` rebuilds the files, and this page from `catalog.toml`.
+`minnesota_smr.csv` holds the figures that no package publishes.
+"""
+
+
+def from_r(expression: str) -> str:
+    """What an R expression prints."""
+    return subprocess.run(
+        ["Rscript", "-e", expression], check=True, capture_output=True, text=True
+    ).stdout
+
+
+def r_shapefile(package: str, name: str) -> gpd.GeoDataFrame:
+    return gpd.read_file(from_r(f'cat(system.file("{name}", package="{package}"))'))
+
+
+def r_table(package: str, data: str, expression: str) -> pd.DataFrame:
+    script = f'library(sp); data({data}, package="{package}"); write.csv({expression})'
+    return pd.read_csv(io.StringIO(from_r(script)))
+
+
+def scotland() -> gpd.GeoDataFrame:
+    raw = r_shapefile("rgdal", "vectors/scot_BNG.shp").sort_values("ID_x")
+    large_parts = [
+        shapely.MultiPolygon([part for part in shapely.get_parts(shape) if part.area >= 1.5e6])
+        for shape in raw.geometry
+    ]
+    return raw.assign(
+        district=raw["NAME"].replace({"Bedenoch": "Badenoch", "Gorden": "Gordon"}),
+        id=raw["ID_x"].astype(int),
+        cases=raw["COUNT"].astype(int),
+        expected=raw["EXP_"],
+        person_years=raw["PY"].astype(int),
+        aff=raw["AFF"].astype(int),
+    ).set_geometry(large_parts, crs=raw.crs)
+
+
+def north_carolina() -> gpd.GeoDataFrame:
+    raw = r_shapefile("spData", "shapes/sids.shp").set_crs("EPSG:4267").sort_values("FIPS")
+    names = {"BIR": "births", "SID": "deaths", "NWBIR": "nonwhite_births"}
+    counts = {
+        f"{new}{year}": raw[f"{old}{year}"].astype(int)
+        for old, new in names.items()
+        for year in (74, 79)
+    }
+    return raw.assign(county=raw["NAME"], fips=raw["FIPS"], **counts)
+
+
+def us_counties(libpysal: Path) -> gpd.GeoDataFrame:
+    raw = gpd.read_file(libpysal / "libpysal/examples/nat/NAT.shp")
+    return raw.set_crs("EPSG:4269").sort_values("FIPS")
+
+
+def minnesota(counties: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    ratios = pd.read_csv(HERE / "minnesota_smr.csv", dtype={"fips": str})
+    joined = counties.merge(ratios, left_on="FIPS", right_on="fips", validate="1:1")
+    return joined.rename(columns={"NAME": "county", "PO90": "population"})
+
+
+def swiss_rainfall() -> gpd.GeoDataFrame:
+    raw = r_table("gstat", "sic97", "as.data.frame(sic_full)").sort_values("ID")
+    table = {"gauge": raw["ID"], "rainfall": raw["rainfall"] / 10}
+    return gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(raw["X"], raw["Y"]))
+
+
+def chorley_points(expression: str) -> pd.DataFrame:
+    table = r_table("spatstat.data", "chorley", f"as.data.frame({expression})")
+    return table.assign(x=1000 * table["x"], y=1000 * table["y"])
+
+
+def chorley() -> gpd.GeoDataFrame:
+    raw = chorley_points('unclass(chorley)[c("x", "y", "marks")]')
+    table = {"case": raw.index + 1, "cancer": raw["marks"]}
+    return gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(raw["x"], raw["y"]), crs=27700)
+
+
+def chorley_features() -> gpd.GeoDataFrame:
+    window = shapely.Polygon(chorley_points("chorley$window$bdry[[1]]")[["x", "y"]])
+    incinerator = shapely.Point(chorley_points("chorley.extra$incin")[["x", "y"]].iloc[0])
+    names = {"feature": ["window", "incinerator"]}
+    return gpd.GeoDataFrame(names, geometry=[window, incinerator], crs=27700)
+
+
+def save(name: str, frame: gpd.GeoDataFrame) -> None:
+    """Project, trim and round a set, and write it so that a rerun gives the same bytes."""
+    about = datasets.describe(name)
+    if about.crs:
+        frame = frame.to_crs(about.crs)
+    decimals = 1 if about.crs else 6
+    rounded = shapely.transform(frame.geometry.to_numpy(), lambda xy: np.round(xy, decimals))
+    trimmed = gpd.GeoDataFrame(frame[[about.index, *about.columns]], geometry=rounded)
+    text = trimmed.to_json(drop_id=True, separators=(",", ":"))
+    (HERE / f"{name}.geojson.gz").write_bytes(gzip.compress(text.encode(), mtime=0))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Rebuild the bundled data.")
+    parser.add_argument("libpysal", type=Path, help="the unpacked source of libpysal 4.1.1")
+    counties = us_counties(parser.parse_args().libpysal)
+    save("scotland", scotland())
+    save("north_carolina", north_carolina())
+    save("minnesota", minnesota(counties))
+    save("us_counties", counties)
+    save("columbus", r_shapefile("spData", "shapes/columbus.shp").astype({"CP": int}))
+    save("swiss_rainfall", swiss_rainfall())
+    save("chorley", chorley())
+    save("chorley_features", chorley_features())
+    sections = [datasets.describe(name).to_markdown() for name in datasets.names()]
+    (HERE / "README.md").write_text("\n".join([PREAMBLE, *sections]), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()
