@@ -1,0 +1,46 @@
+"""Spatial weights: who is a neighbour of whom, and how much it counts.
+
+Every builder returns raw weights with a zero diagonal, labelled with the index of the frame.
+"""
+
+from arealkit.weights.contiguity import lattice, queen, rook, shared_border
+from arealkit.weights.convert import (
+    from_libpysal,
+    from_matrix,
+    from_neighbors,
+    from_networkx,
+    to_libpysal,
+    to_networkx,
+)
+from arealkit.weights.core import Weights
+from arealkit.weights.distance import (
+    distance_band,
+    distance_classes,
+    exponential,
+    inverse_distance,
+    kernel,
+    knn,
+)
+from arealkit.weights.files import read, write
+
+__all__ = [
+    "Weights",
+    "distance_band",
+    "distance_classes",
+    "exponential",
+    "from_libpysal",
+    "from_matrix",
+    "from_neighbors",
+    "from_networkx",
+    "inverse_distance",
+    "kernel",
+    "knn",
+    "lattice",
+    "queen",
+    "read",
+    "rook",
+    "shared_border",
+    "to_libpysal",
+    "to_networkx",
+    "write",
+]

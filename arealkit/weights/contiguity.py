@@ -1,0 +1,117 @@
+"""Weights from shared borders."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from arealkit._checks import check_choice, check_integer, check_positive
+from arealkit._labels import Floats, Integers, require
+from arealkit.weights.core import Weights, from_pairs
+from arealkit.weights.geometry import Shapes, checked_shapes, planar_shapes, rounding_error
+
+
+def queen(gdf: gpd.GeoDataFrame, snap: float = 0) -> Weights:
+    """Binary weights that link polygons with at least one point in common.
+
+    Polygons need not share a vertex, and overlapping polygons are neighbours.
+
+    Parameters
+    ----------
+    gdf
+        Polygons, indexed by their labels.
+    snap
+        Gaps up to this width, in the units of the map, count as closed.
+
+    Examples
+    --------
+    >>> ak.weights.queen(ak.datasets.toy_grid()).neighbors["A"]
+    ['B', 'C', 'D']
+    """
+    shapes, tolerance = _polygons(gdf, snap, measured=snap != 0)
+    i, j = _touching(shapes, tolerance)
+    return from_pairs(i, j, 1.0, gdf.index, mirror=True)
+
+
+def rook(gdf: gpd.GeoDataFrame, snap: float = 0) -> Weights:
+    """Binary weights that link polygons with a stretch of border in common.
+
+    Contact at one or more separate points is not enough. (spdep asks only for two shared
+    vertices, and so differs on such pairs.) Arguments are as for `queen`.
+
+    Examples
+    --------
+    >>> ak.weights.rook(ak.datasets.toy_grid()).neighbors["A"]
+    ['B', 'C']
+    """
+    shapes, tolerance = _polygons(gdf, snap, measured=snap != 0)
+    i, j = _touching(shapes, tolerance)
+    keep = shapely.relate_pattern(shapes[i], shapes[j], "****1****")  # borders meet in a line
+    keep[~keep] = _border_length(shapes[i[~keep]], shapes[j[~keep]], tolerance) > 0
+    return from_pairs(i[keep], j[keep], 1.0, gdf.index, mirror=True)
+
+
+def shared_border(gdf: gpd.GeoDataFrame, snap: float = 0) -> Weights:
+    """Weights equal to the length of the common border, in the units of the map.
+
+    Where two polygons overlap, half the perimeter of the overlap stands for the border; for a
+    sliver, that is its length. Arguments are as for `queen`.
+
+    Examples
+    --------
+    >>> ak.weights.shared_border(ak.datasets.toy_grid()).to_frame().loc["A"].tolist()
+    [0.0, 1.0, 1.0, 0.0]
+    """
+    shapes, tolerance = _polygons(gdf, snap, measured=True)
+    i, j = _touching(shapes, tolerance)
+    return from_pairs(i, j, _border_length(shapes[i], shapes[j], tolerance), gdf.index, mirror=True)
+
+
+def lattice(rows: int, cols: int, kind: str = "rook") -> Weights:
+    """Binary ``"rook"`` or ``"queen"`` weights on a grid, numbered row by row from 0.
+
+    Examples
+    --------
+    >>> ak.weights.lattice(3, 3).neighbors[4]
+    [1, 3, 5, 7]
+    """
+    check_integer("rows", rows, 1)
+    check_integer("cols", cols, 1)
+    check_choice("kind", kind, ("rook", "queen"))
+    cell = np.arange(rows * cols).reshape(rows, cols)
+    steps = [(cell[:, :-1], cell[:, 1:]), (cell[:-1], cell[1:])]
+    if kind == "queen":
+        steps += [(cell[:-1, :-1], cell[1:, 1:]), (cell[:-1, 1:], cell[1:, :-1])]
+    i, j = np.hstack([(start.ravel(), end.ravel()) for start, end in steps])
+    return from_pairs(i, j, 1.0, pd.RangeIndex(cell.size), mirror=True)
+
+
+def _polygons(gdf: gpd.GeoDataFrame, snap: float, measured: bool) -> tuple[Shapes, float]:
+    """The polygons of a map, and the widest gap that counts as closed."""
+    check_positive("snap", snap, or_zero=True)
+    shapes = planar_shapes(gdf) if measured else checked_shapes(gdf)
+    require(
+        pd.Series(shapely.get_dimensions(shapes) == 2, gdf.index),
+        "Contiguity needs polygons, but there are points or lines",
+        "For points, use ak.weights.knn or ak.weights.distance_band.",
+    )
+    return shapes, snap + rounding_error(shapes)
+
+
+def _touching(shapes: Shapes, tolerance: float) -> tuple[Integers, Integers]:
+    """The pairs i < j of shapes that come within `tolerance` of each other."""
+    reach = shapely.bounds(shapes) + tolerance * np.array([-1, -1, 1, 1])
+    i, j = shapely.STRtree(shapes).query(shapely.box(*reach.T))
+    i, j = i[i < j], j[i < j]
+    close = shapely.dwithin(shapes[i], shapes[j], tolerance)
+    return i[close], j[close]
+
+
+def _border_length(a: Shapes, b: Shapes, tolerance: float) -> Floats:
+    """The length of the border between each pair, once each is snapped to the other."""
+    a = shapely.snap(a, b, tolerance)
+    b = shapely.snap(b, a, tolerance)
+    common = shapely.intersection(shapely.make_valid(a), shapely.make_valid(b))
+    parts, pair = shapely.get_parts(common, return_index=True)
+    lengths = shapely.length(parts) / np.where(shapely.get_dimensions(parts) == 2, 2, 1)
+    return np.bincount(pair, lengths, minlength=len(a)).astype(float)
