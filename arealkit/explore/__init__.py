@@ -1,0 +1,1 @@
+"""Exploring a map: rates, smoothing and tests for spatial autocorrelation."""

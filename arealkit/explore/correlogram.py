@@ -1,0 +1,84 @@
+"""Autocorrelation as a function of separation."""
+
+from collections.abc import Hashable, Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from arealkit._checks import check_choice, check_integer, listing, warn
+from arealkit._labels import Seed, Values
+from arealkit.explore.global_tests import GEARY, MORAN, run_test
+from arealkit.weights.core import Weights, check_weights
+
+COLUMNS = ["statistic", "expected", "variance", "z", "p_value"]
+
+
+def correlogram(
+    y: Values,
+    w: Weights | Mapping[Hashable, Weights],
+    orders: int | Iterable[int] | None = None,
+    *,
+    statistic: str = "moran",
+    permutations: int = 0,
+    seed: Seed = None,
+) -> pd.DataFrame:
+    """A global statistic for each order of neighbour, or each class of distance.
+
+    Parameters
+    ----------
+    y
+        The variable, as for `arealkit.moran`.
+    w
+        First-order weights, or a dictionary of weights such as
+        `arealkit.weights.distance_classes` returns.
+    orders
+        With first-order weights: the highest order, or a list of orders. Each order gets
+        row-standardised weights if `w` has them, and binary weights otherwise.
+    statistic
+        ``"moran"`` or ``"geary"``.
+    permutations, seed
+        As for `arealkit.moran`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each separation: ``statistic``, ``expected``, ``variance``, ``z`` and a
+        two-sided ``p_value`` under randomisation, with the number of ``areas`` that have
+        neighbours at that separation, the number of ``links``, and the style of the ``weights``.
+        As in spdep's ``sp.correlogram``, the other areas are left out of :math:`n`.
+
+    Examples
+    --------
+    >>> toy = ak.datasets.toy_grid()
+    >>> ak.correlogram(toy["y"], ak.weights.rook(toy), 2)["statistic"].round(3).tolist()
+    [-0.31, -0.379]
+    """
+    check_choice("statistic", statistic, ("moran", "geary"))
+    name, rng = MORAN if statistic == "moran" else GEARY, np.random.default_rng(seed)
+    if isinstance(w, Mapping) != (orders is None):
+        raise ValueError("Give either weights and orders, or a dictionary of weights alone.")
+    rings = w if isinstance(w, Mapping) else _rings(w, orders)
+    if not rings:
+        raise ValueError("There are no orders or distance classes to compute.")
+    rows = []
+    for ring in rings.values():
+        check_weights(ring)
+        row = {"areas": ring.n - len(ring.islands), "links": ring.sparse.nnz, "weights": ring.style}
+        if ring.n - len(ring.islands) > 1:
+            test = run_test(name, y, ring, permutations, "two-sided", rng, "randomisation")
+            row |= {column: getattr(test, column) for column in COLUMNS}
+        rows.append(row)
+    index = pd.Index(list(rings), name="class" if orders is None else "order")
+    table = pd.DataFrame(rows, index, columns=[*COLUMNS, "areas", "links", "weights"])
+    if (empty := table["statistic"].isna()).any():
+        warn(f"Too few areas have neighbours at {index.name} {listing(index[empty])}.")
+    return table
+
+
+def _rings(w: Weights, orders: int | Iterable[int] | None) -> dict[Hashable, Weights]:
+    check_weights(w)
+    if not isinstance(orders, Iterable):
+        check_integer("orders", orders, 1)
+        orders = range(1, (orders or 0) + 1)
+    standardise = w.style == "row-standardised"
+    return {k: w.order(k).row_standardize() if standardise else w.order(k) for k in orders}

@@ -1,0 +1,336 @@
+"""One number for the whole map: Moran's I, Geary's C and the Getis-Ord G."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.linalg import aslinearoperator
+
+from arealkit._checks import check_choice, check_integer, listing, warn
+from arealkit._display import Summarised, Summary, number
+from arealkit._labels import Floats, Seed, Values, require
+from arealkit.explore import moments
+from arealkit.explore.inference import ALTERNATIVES, checked_variable, normal_p, permutation_p
+from arealkit.linalg import extreme_eigenvalues
+from arealkit.weights.core import Weights, check_weights
+
+NULLS = ("normal", "randomisation")
+MORAN, GEARY, GETIS_ORD = "Moran's I", "Geary's C", "Getis-Ord G"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class GlobalTest(Summarised):
+    """The result of a global test.
+
+    Attributes
+    ----------
+    name
+        Which statistic this is.
+    statistic
+        Its observed value.
+    expected, variance, z
+        Its exact moments under the chosen `null`, and the deviate. As in spdep, `z` is positive
+        for positive autocorrelation, even for Geary's C.
+    p_value
+        From the permutations if there are any, and from `z` otherwise.
+    table
+        The normal, randomisation and permutation results side by side.
+    simulated
+        The statistic on each permuted map.
+    n
+        The number of areas that have neighbours.
+    y, w
+        The input.
+    """
+
+    name: str
+    statistic: float
+    expected: float
+    variance: float
+    z: float
+    p_value: float
+    null: str
+    alternative: str
+    table: pd.DataFrame
+    simulated: Floats
+    n: int
+    y: pd.Series
+    w: Weights
+
+    @property
+    def permutations(self) -> int:
+        """The number of permuted maps."""
+        return len(self.simulated)
+
+    def summary(self) -> Summary:
+        """The statistic, the weights it used, and its p-value under each null."""
+        source = f"{self.permutations} permutations" if self.permutations else self.null
+        islands = self.w.n - self.n
+        facts = {
+            "weights": f"{self.w.style}, {self.w.n} areas" + f", {islands} islands" * (islands > 0),
+            "alternative": self.alternative,
+            "p-value": f"{number(self.p_value)} ({source})",
+        }
+        return Summary(f"{self.name} = {number(self.statistic)}", facts, self.table)
+
+
+def moran(
+    y: Values,
+    w: Weights,
+    permutations: int = 0,
+    alternative: str = "greater",
+    seed: Seed = None,
+    *,
+    null: str = "randomisation",
+) -> GlobalTest:
+    r"""Moran's I: do neighbours lie on the same side of the mean?
+
+    .. math:: I = \frac{n}{S_0} \frac{\sum_i \sum_j w_{ij} z_i z_j}{\sum_i z_i^2},
+              \qquad z_i = y_i - \bar y, \qquad S_0 = \sum_i \sum_j w_{ij}
+
+    Defaults follow spdep's ``moran.test``. If there are islands, the test warns and leaves them
+    out of :math:`n`, though not out of the mean and the sum of squares.
+
+    Parameters
+    ----------
+    y
+        A Series, which is matched to the weights by label, or an array in the order of ``w.ids``.
+    w
+        The weights, which are used as they are.
+    permutations
+        How many shuffled maps to draw. With any, `p_value` is (1 + as extreme) / (1 + draws).
+    alternative
+        ``"greater"`` tests for positive autocorrelation and ``"less"`` for negative.
+        ``"two-sided"`` doubles the smaller tail.
+    seed
+        An integer or a numpy Generator for the permutations.
+    null
+        ``"randomisation"`` (every arrangement of the values is equally likely) or ``"normal"``
+        (the values are independent draws from one normal distribution).
+
+    Examples
+    --------
+    >>> toy = ak.datasets.toy_grid()
+    >>> round(ak.moran(toy["y"], ak.weights.rook(toy)).statistic, 4)
+    -0.3103
+    """
+    return _test(MORAN, y, w, permutations, alternative, seed, null)
+
+
+def geary(
+    y: Values,
+    w: Weights,
+    permutations: int = 0,
+    alternative: str = "greater",
+    seed: Seed = None,
+    *,
+    null: str = "randomisation",
+) -> GlobalTest:
+    r"""Geary's C: are the differences between neighbours small?
+
+    .. math:: C = \frac{n - 1}{2 S_0} \frac{\sum_i \sum_j w_{ij} (y_i - y_j)^2}{\sum_i z_i^2}
+
+    Positive autocorrelation makes C less than 1. As in spdep's ``geary.test``, `z` is
+    :math:`(1 - C) / \text{sd}`, so ``alternative="greater"`` still tests for positive
+    autocorrelation. Arguments are as for `moran`.
+
+    Examples
+    --------
+    >>> toy = ak.datasets.toy_grid()
+    >>> round(ak.geary(toy["y"], ak.weights.rook(toy)).statistic, 4)
+    0.9828
+    """
+    return _test(GEARY, y, w, permutations, alternative, seed, null)
+
+
+def getis_ord(
+    y: Values,
+    w: Weights,
+    permutations: int = 0,
+    alternative: str = "greater",
+    seed: Seed = None,
+    *,
+    null: str = "randomisation",
+) -> GlobalTest:
+    r"""The Getis-Ord G: do the high values lie next to each other?
+
+    .. math:: G = \frac{\sum_i \sum_j w_{ij} y_i y_j}{\sum_i \sum_{j \ne i} y_i y_j}
+
+    `y` must not be negative, and binary weights are usual. As in spdep's ``globalG.test``, islands
+    are left out altogether. The normal null, which spdep lacks, is conditional on the sample's
+    mean and variance. Arguments are as for `moran`.
+
+    Examples
+    --------
+    >>> toy = ak.datasets.toy_grid()
+    >>> test = ak.getis_ord(toy["y"], ak.weights.rook(toy))
+    >>> round(test.statistic, 4), round(test.expected, 4)
+    (0.6673, 0.6667)
+    """
+    return _test(GETIS_ORD, y, w, permutations, alternative, seed, null)
+
+
+def moran_bounds(w: Weights) -> tuple[float, float]:
+    r"""The smallest and largest value that Moran's I can take with these weights.
+
+    They are :math:`n / S_0` times the extreme eigenvalues of :math:`(W + W^\top)/2` among vectors
+    that sum to zero, and they may lie inside or outside :math:`[-1, 1]`.
+
+    Examples
+    --------
+    >>> [round(bound, 3) for bound in ak.moran_bounds(ak.weights.lattice(3, 3))]
+    [-1.059, 0.53]
+    """
+    check_weights(w)
+    W = w.sparse
+    n, S0, _, _ = moments.weight_sums(W)
+    if S0 == 0:
+        raise ValueError("Every area is an island, so Moran's I is not defined.")
+    # Reflect the constant vector onto the first axis; the other axes then span the centred vectors.
+    v = np.full((w.n, 1), w.n**-0.5)
+    v[0] += 1
+    axes = sparse.eye_array(w.n, w.n - 1, k=-1, format="csr")
+    basis = aslinearoperator(axes) - aslinearoperator(v / v[0]) @ aslinearoperator(v[1:].T)
+    low, high = extreme_eigenvalues(basis.T @ aslinearoperator((W + W.T) / 2) @ basis)
+    return float(n / S0 * low), float(n / S0 * high)
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """A statistic made ready for testing.
+
+    `evaluate` takes an array whose columns are arrangements of `values`; the entries marked in
+    `movable` are the ones that a permutation shuffles.
+    """
+
+    evaluate: Callable[[Floats], Floats]
+    values: Floats
+    movable: NDArray[np.bool_] | slice
+    expected: float
+    variances: tuple[float, float]
+    sign: int = 1
+
+
+def _moran(y: Floats, w: Weights, sums: moments.Sums) -> Statistic:
+    W, z = w.sparse, y - y.mean()
+    factor = sums.n / (sums.S0 * (z @ z))
+    return Statistic(
+        lambda z: factor * (z * (W @ z)).sum(axis=0),
+        z,
+        slice(None),
+        -1 / (sums.n - 1),
+        moments.moran_variances(z, sums),
+    )
+
+
+def _geary(y: Floats, w: Weights, sums: moments.Sums) -> Statistic:
+    W, z = w.sparse, y - y.mean()
+    factor = (sums.n - 1) / (2 * sums.S0 * (z @ z))
+    # Expanding (z_i - z_j)^2 gives the squares, counted by row and by column, less twice z'Wz.
+    totals = (W.sum(axis=0) + W.sum(axis=1))[:, None]
+    return Statistic(
+        lambda z: factor * (z * (totals * z - 2 * (W @ z))).sum(axis=0),
+        z,
+        slice(None),
+        1.0,
+        moments.geary_variances(z, sums),
+        sign=-1,
+    )
+
+
+def _getis_ord(y: Floats, w: Weights, sums: moments.Sums) -> Statistic:
+    require(
+        pd.Series(y >= 0, w.ids),
+        "G needs a variable with a natural zero, but y is negative",
+        "Use ak.moran for a signed variable.",
+    )
+    W, linked = w.sparse, w.cardinalities.to_numpy() > 0
+    if np.count_nonzero(y[linked]) < 2 or np.ptp(y[linked]) == 0:
+        raise ValueError("G needs linked areas whose values vary, with at least two above zero.")
+    all_pairs = y[linked].sum() ** 2 - y[linked] @ y[linked]
+    return Statistic(
+        lambda y: (y * (W @ y)).sum(axis=0) / all_pairs,
+        y,
+        linked,
+        sums.S0 / (sums.n * (sums.n - 1)),
+        moments.getis_ord_variances(y[linked], sums),
+    )
+
+
+STATISTICS = {MORAN: _moran, GEARY: _geary, GETIS_ORD: _getis_ord}
+
+
+def _simulate(statistic: Statistic, permutations: int, seed: Seed) -> Floats:
+    """The statistic on shuffled maps, a batch at a time so that memory stays small."""
+    rng = np.random.default_rng(seed)
+    batch = max(1, 2**17 // len(statistic.values))
+    simulated = np.empty(permutations)
+    for start in range(0, permutations, batch):
+        maps = np.tile(statistic.values, (min(batch, permutations - start), 1))
+        maps[:, statistic.movable] = rng.permuted(maps[:, statistic.movable], axis=1)
+        simulated[start : start + batch] = statistic.evaluate(np.ascontiguousarray(maps.T))
+    simulated.flags.writeable = False
+    return simulated
+
+
+def _test(
+    name: str, y: Values, w: Weights, permutations: int, alternative: str, seed: Seed, null: str
+) -> GlobalTest:
+    """`run_test`, with warnings about anything that weakens the result."""
+    result = run_test(name, y, w, permutations, alternative, seed, null)
+    if w.islands:
+        warn(
+            f"Islands ({listing(w.islands)}) have no neighbours, so n is reduced from {w.n} to "
+            f"{result.n}. To include them, use w.connect_islands or w.add_links."
+        )
+    elif w.n_components > 1:
+        warn(
+            f"The weights have {w.n_components} components that no link joins, so a difference "
+            "in level between them will pass for autocorrelation. See w.components."
+        )
+    if np.isnan(result.z):
+        warn(
+            f"{name} has no z-score under the {null} null: there are too few areas, or the "
+            "weights give every arrangement the same value."
+        )
+    return result
+
+
+def run_test(
+    name: str, y: Values, w: Weights, permutations: int, alternative: str, seed: Seed, null: str
+) -> GlobalTest:
+    """Compute the named statistic, and judge it under each null."""
+    check_integer("permutations", permutations, 0)
+    check_choice("alternative", alternative, ALTERNATIVES)
+    check_choice("null", null, NULLS)
+    values, order = checked_variable(y, w)
+    sums = moments.weight_sums(w.sparse)
+    if sums.n < 2:
+        raise ValueError("Only one area has neighbours. Choose weights that link more of them.")
+    statistic = STATISTICS[name](values, w, sums)
+    observed = float(statistic.evaluate(statistic.values[:, None])[0])
+    simulated = _simulate(statistic, permutations, seed)
+
+    table = pd.DataFrame({"expected": statistic.expected, "variance": statistic.variances}, NULLS)
+    if permutations:
+        table.loc["permutation"] = simulated.mean(), pd.Series(simulated).var()
+    # A variance that is zero in theory comes out as rounding error, of either sign.
+    noise = 1e-13 * statistic.expected**2 / sums.n
+    table["variance"] = table["variance"].mask(table["variance"] <= noise, 0.0)
+    sd = np.sqrt(table["variance"].replace(0, np.nan))
+    table["z"] = statistic.sign * (observed - table["expected"]) / sd
+    table["p_value"] = normal_p(table["z"], alternative)
+    if permutations:
+        signed = statistic.sign * observed, statistic.sign * simulated
+        table.loc["permutation", "p_value"] = permutation_p(*signed, alternative)
+
+    expected, variance, z, _ = table.loc[null].tolist()
+    p_value = float(table.loc["permutation" if permutations else null, "p_value"])
+    given = pd.Series(values, w.ids, name=getattr(y, "name", None)).reindex(order)
+    return GlobalTest(
+        name, observed, expected, variance, z, p_value, null, alternative,
+        table, simulated, sums.n, given, w,
+    )  # fmt: skip

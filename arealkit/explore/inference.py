@@ -1,0 +1,83 @@
+"""What the global and local tests share: their input checks and their p-values."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from arealkit._checks import check_choice
+from arealkit._labels import Floats, Values, align, as_numbers, require
+from arealkit.weights.core import Weights, check_weights
+
+ALTERNATIVES = ("greater", "less", "two-sided")
+ADJUSTMENTS = ("fdr", "by", "holm", "bonferroni", "none")
+
+
+def checked_variable(y: Values, w: Weights) -> tuple[Floats, pd.Index]:
+    """`y` in the order of the weights, and the caller's order, if a test makes sense at all."""
+    check_weights(w)
+    values, order = align(y, w.ids)
+    if np.ptp(values) <= 1e-14 * np.abs(values).max():
+        raise ValueError("y is constant, so it has no spatial pattern to measure.")
+    if w.n < 3:
+        raise ValueError(f"A test of autocorrelation needs at least 3 areas; got {w.n}.")
+    if len(w.islands) == w.n:
+        raise ValueError("Every area is an island. Choose weights that link some of them.")
+    return values, order
+
+
+def normal_p(z: ArrayLike, alternative: str) -> Floats:
+    """The tail probability of a standard normal deviate."""
+    z = np.asarray(z)
+    return {"greater": ndtr(-z), "less": ndtr(z), "two-sided": 2 * ndtr(-np.abs(z))}[alternative]
+
+
+def permutation_tails(observed: float, simulated: Floats) -> tuple[float, float]:
+    """The lower and upper tail, each as (1 + draws as extreme) / (1 + draws).
+
+    A draw that differs from the observed value by rounding alone counts as a tie.
+    """
+    slack = 1e-11 * max(abs(observed), np.abs(simulated).max())
+    below = np.count_nonzero(simulated <= observed + slack)
+    above = np.count_nonzero(simulated >= observed - slack)
+    return (1 + below) / (1 + len(simulated)), (1 + above) / (1 + len(simulated))
+
+
+def permutation_p(observed: float, simulated: Floats, alternative: str) -> float:
+    """One tail of a permutation distribution, or twice the smaller tail."""
+    lower, upper = permutation_tails(observed, simulated)
+    return {"greater": upper, "less": lower, "two-sided": min(1, 2 * lower, 2 * upper)}[alternative]
+
+
+def adjust_p(p: Values, method: str = "fdr") -> pd.Series:
+    """Adjust p-values for the number of tests, as R's ``p.adjust`` does.
+
+    Parameters
+    ----------
+    p
+        The p-values. Missing ones stay missing and do not count as tests.
+    method
+        ``"fdr"`` (Benjamini and Hochberg) and ``"by"`` (Benjamini and Yekutieli, valid under any
+        dependence) control the false discovery rate. ``"holm"`` and ``"bonferroni"`` control the
+        chance of any false discovery. ``"none"`` changes nothing.
+
+    Examples
+    --------
+    >>> ak.adjust_p([0.01, 0.04, 0.03, 0.5]).round(3).tolist()
+    [0.04, 0.053, 0.053, 0.5]
+    """
+    check_choice("The adjustment", method, ADJUSTMENTS)
+    series = as_numbers(p, "p", allow_missing=True)
+    require(series.between(0, 1) | series.isna(), "p is not between 0 and 1")
+    values = series.to_numpy(copy=True)
+    m = series.count()
+    order = np.argsort(values)[:m]  # missing values sort last
+    rising, rank = values[order], np.arange(1, m + 1)
+    if method == "bonferroni":
+        values[order] = m * rising
+    elif method == "holm":
+        values[order] = np.maximum.accumulate((m + 1 - rank) * rising)
+    elif method != "none":
+        penalty = (1 / rank).sum() if method == "by" else 1
+        values[order] = np.minimum.accumulate((penalty * m / rank * rising)[::-1])[::-1]
+    return pd.Series(np.minimum(values, 1), series.index, name="p_adjusted")

@@ -1,0 +1,185 @@
+"""Testing a local statistic, and the table that reports it.
+
+Every local statistic is a constant times a weighted sum over the neighbours of an area,
+sum_j w_ij f(y_i, y_j). The null hypothesis holds y_i in place and deals the other n - 1 values
+out at random, so all of them share their moments and their permutations.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from html import escape
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import sparse
+
+from arealkit._checks import (
+    warn,
+)
+from arealkit._display import plain_html
+from arealkit._labels import Floats, Seed
+from arealkit.explore.inference import (
+    adjust_p,
+    normal_p,
+    permutation_tails,
+)
+from arealkit.weights.core import Weights
+
+NOT_SIGNIFICANT, ISLAND = "not significant", "island"
+
+
+@dataclass(frozen=True, eq=False)
+class LocalInput:
+    """What a local test was given."""
+
+    name: str
+    y: pd.Series
+    w: Weights
+    permutations: int
+    adjust: str
+    alpha: float
+    scale: str | None = None
+    used: sparse.csr_array | None = None  # for Gi and Gi*: the weights with their diagonal
+
+    def __str__(self) -> str:
+        source = (
+            f"{self.permutations} permutations" if self.permutations else "normal approximation"
+        )
+        return (
+            f"{self.name}, {self.w.style} weights, {source}, "
+            f"adjustment {self.adjust}, alpha {self.alpha}"
+        )
+
+
+class LocalTest(pd.DataFrame):
+    """The result of a local test: a DataFrame with a row for each area, in the caller's order.
+
+    ================================= ===========================================================
+    ``statistic``                     the observed value
+    ``expected``, ``variance``, ``z`` its exact moments under the null, and its deviate
+    ``p_value``                       two-sided: twice the smaller permutation tail, or from ``z``
+    ``p_adjusted``                    adjusted for the number of areas tested
+    ``cluster``                       a label wherever ``p_adjusted <= alpha``, else
+                                      ``"not significant"``; ``"island"`` (with missing numbers)
+                                      for an area without neighbours
+    ================================= ===========================================================
+
+    The attribute ``given`` keeps the input for `arealkit.explain` and the plots. Any slice or copy
+    is a plain DataFrame.
+    """
+
+    _metadata = ["given"]
+    given: LocalInput
+
+    def __repr__(self) -> str:
+        return f"{self.given}\n{super().__repr__()}"
+
+    def _repr_html_(self) -> str:
+        return plain_html(f"<p>{escape(str(self.given))}</p>{super()._repr_html_()}")
+
+
+@dataclass(frozen=True)
+class WeightedSum:
+    """A statistic ``factor * (total + shift)``, with the null moments of ``total``."""
+
+    factor: Floats
+    total: Floats
+    expected: Floats
+    variance: Floats
+    shift: Floats | float = 0.0
+    signed: bool = True  # whether a negative factor turns z over
+
+
+def difference(a: Floats, b: Floats) -> Floats:
+    """a - b for a >= b, with a result that is only rounding error set to zero."""
+    return np.where(a - b > 1e-12 * a, a - b, 0.0)
+
+
+def moments_of_others(z: Floats) -> tuple[Floats, Floats]:
+    """For each area, the mean and variance of the other n - 1 deviations."""
+    n = len(z)
+    return -z / (n - 1), difference(np.full(n, z @ z), z**2 * n / (n - 1)) / (n - 1)
+
+
+def sampling_moments(
+    W: sparse.csr_array, mean: Floats | float, variance: Floats | float, pool: int | None = None
+) -> tuple[Floats, Floats]:
+    """The moments of a weighted sum of values drawn without replacement from a pool.
+
+    The pool has the given mean and variance, and by default holds the other n - 1 areas.
+    """
+    pool = pool or W.shape[0] - 1
+    total, squares = W.sum(axis=1), (W * W).sum(axis=1)
+    return total * mean, variance * difference(pool * squares, total**2) / (pool - 1)
+
+
+def _permute(
+    z: Floats, W: sparse.csr_array, term: Callable[[float, Floats], Floats], draws: int, seed: Seed
+) -> Floats:
+    """The lower and upper tail of sum_j w_ij term(z_i, z_j) under conditional permutation.
+
+    One table of random picks from the first n - 1 areas serves every area. Where area i finds
+    itself in the table it takes the last area instead, so it samples exactly the others.
+    """
+    rng, n = np.random.default_rng(seed), len(z)
+    most = np.diff(W.indptr).max()
+    picks = np.column_stack([rng.choice(n - 1, most, replace=False) for _ in range(draws)])
+    drawn = z[picks]
+    tails = np.full((n, 2), np.nan)
+    for i, (start, stop) in enumerate(pairwise(W.indptr)):
+        if k := stop - start:
+            weights, neighbours = W.data[start:stop], z[W.indices[start:stop]]
+            others = np.where(picks[:k] == i, z[-1], drawn[:k])
+            observed = weights @ term(z[i], neighbours)
+            tails[i] = permutation_tails(observed, weights @ term(z[i], others))
+    return tails.T
+
+
+def tabulate(
+    given: LocalInput,
+    test: WeightedSum,
+    z: Floats,
+    seed: Seed,
+    term: Callable[[float, Floats], Floats],
+    labels: Callable[[NDArray[np.bool_]], NDArray[np.str_]],
+) -> LocalTest:
+    """Turn a statistic into a table. `labels` is told where the sum is above its expectation."""
+    w = given.w
+    island = w.cardinalities.to_numpy() == 0
+    fixed = (test.variance == 0) | (test.factor == 0)  # the same value on every map
+    deviate = (test.total - test.expected) / np.sqrt(np.where(fixed, np.nan, test.variance))
+    if given.permutations:
+        lower, upper = _permute(z, w.sparse, term, given.permutations, seed)
+        p, above = np.minimum(1, 2 * np.minimum(lower, upper)), upper < lower
+        _check_resolution(given, tests=w.n - len(w.islands))
+    else:
+        p, above = normal_p(deviate, "two-sided"), deviate > 0
+    table = pd.DataFrame(
+        {
+            "statistic": test.factor * (test.total + test.shift),
+            "expected": test.factor * (test.expected + test.shift),
+            "variance": test.factor**2 * test.variance,
+            "z": deviate * np.sign(test.factor) if test.signed else deviate,
+            "p_value": np.where(fixed, 1.0, p),
+        },
+        w.ids,
+    )
+    table.loc[island] = np.nan
+    table["p_adjusted"] = adjust_p(table["p_value"], given.adjust)
+    significant = table["p_adjusted"] <= given.alpha
+    table["cluster"] = np.select([island, significant], [ISLAND, labels(above)], NOT_SIGNIFICANT)
+    result = LocalTest(table.reindex(given.y.index))
+    result.given = given
+    return result
+
+
+def _check_resolution(given: LocalInput, tests: int) -> None:
+    """Warn if no area could be significant, however extreme it is."""
+    level = given.alpha / tests if given.adjust in ("holm", "bonferroni") else given.alpha
+    if 2 / (1 + given.permutations) > level:
+        warn(
+            f"With {given.permutations} permutations no adjusted p-value can reach {given.alpha}. "
+            f"Use at least {int(np.ceil(2 / level))}."
+        )

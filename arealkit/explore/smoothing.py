@@ -1,0 +1,134 @@
+"""Shrinking noisy values towards a global or a local mean."""
+
+import numbers
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from arealkit._checks import check_choice, listing, warn
+from arealkit._labels import Values, align, reorder
+from arealkit.explore.rates import counts_and_exposure
+from arealkit.weights.core import Weights, check_weights
+
+
+class SmoothedValues(pd.Series):
+    """A Series of smoothed values, each ``weight * raw + (1 - weight) * target``.
+
+    The attribute ``details`` is a DataFrame with those three columns (and, for empirical Bayes,
+    ``population`` and ``prior_variance``); ``method`` says in words how they were made. Any slice
+    or copy is a plain Series.
+    """
+
+    _metadata = ["_name", "details", "method"]
+    details: pd.DataFrame
+    method: str
+
+
+def empirical_bayes(
+    events: Values, population: Values, w: Weights | None = None, *, variant: str = "spdep"
+) -> SmoothedValues:
+    r"""Marshall's empirical Bayes rates, per unit of population.
+
+    .. math:: \hat\theta_i = k_i r_i + (1 - k_i) m, \qquad k_i = \frac{a}{a + m / n_i}
+
+    Here :math:`r_i = y_i / n_i`, and the mean :math:`m` and variance :math:`a` of the true rates
+    are estimated by moments:
+
+    .. math:: m = \frac{\sum_j y_j}{\sum_j n_j}, \qquad
+              a = \frac{\sum_j n_j (r_j - m)^2}{\sum_j n_j} - \frac{m}{\bar n}
+
+    If the rates vary less than chance alone would make them, :math:`a` is set to 0 and the
+    estimate is :math:`m`. Defaults follow spdep's ``EBest`` and ``EBlocal``.
+
+    Parameters
+    ----------
+    events, population
+        Counts and their denominators. With expected counts as `population`, the result is a
+        smoothed SMR.
+    w
+        If given, the sums run over each area and its neighbours, all counting equally whatever
+        their weights. An island keeps its raw rate, with a warning.
+    variant
+        How the local :math:`a` is estimated. ``"spdep"`` measures each neighbour's rate from that
+        neighbour's own local mean. ``"geoda"`` measures them all from the local mean of the
+        central area, which is the formula above.
+
+    Examples
+    --------
+    >>> ak.empirical_bayes([0, 10, 60], [100, 1000, 2000]).round(4).tolist()
+    [0.0166, 0.0127, 0.0291]
+    """
+    check_choice("variant", variant, ("spdep", "geoda"))
+    if w is None:
+        y, n = counts_and_exposure(events, population)
+        m = y.sum() / n.sum()
+        a = np.average((y / n - m) ** 2, weights=n) - m / n.mean()
+        method = "Global empirical Bayes"
+    else:
+        check_weights(w)
+        y, n = counts_and_exposure(events, population, ids=w.ids)
+        m, a = _local_prior(reorder(y, w.ids, "events"), n.reindex(w.ids), w, variant)
+        method = f"Local empirical Bayes ({variant} variant)"
+        _warn_of_islands(w)
+    details = pd.DataFrame({"raw": y / n, "population": n}).assign(
+        target=m, prior_variance=np.maximum(a, 0)
+    )
+    noise = details["target"] / n
+    # 0 / 0 arises only where no event was seen, and there raw and target are both zero.
+    details["weight"] = (details["prior_variance"] / (details["prior_variance"] + noise)).fillna(0)
+    return _shrink(details, method)
+
+
+def neighbor_smooth(y: Values, w: Weights, alpha: float = 1) -> SmoothedValues:
+    r"""Move each value a fraction `alpha` of the way to the weighted mean of its neighbours.
+
+    .. math:: (1 - \alpha) y_i + \alpha \frac{\sum_j w_{ij} y_j}{\sum_j w_{ij}}
+
+    With `arealkit.weights.knn` and ``alpha=1`` this is nearest-neighbour regression. An island
+    keeps its value, with a warning.
+
+    Examples
+    --------
+    >>> toy = ak.datasets.toy_grid()
+    >>> ak.neighbor_smooth(toy["y"], ak.weights.rook(toy), alpha=0.5).tolist()
+    [30.0, 26.0, 28.0, 24.0]
+    """
+    check_weights(w)
+    if not isinstance(alpha, numbers.Real) or not 0 <= alpha <= 1:
+        raise ValueError(f"alpha must lie between 0 and 1; got {alpha!r}.")
+    values, order = align(y, w.ids)
+    raw = pd.Series(values, w.ids)
+    target = w.row_standardize().lag(raw).where(w.cardinalities > 0, raw)
+    _warn_of_islands(w)
+    details = pd.DataFrame({"raw": raw, "target": target, "weight": 1.0 - alpha})
+    return _shrink(details.reindex(order), f"Neighbour smoothing ({w.style} weights)")
+
+
+def _local_prior(
+    y: pd.Series, n: pd.Series, w: Weights, variant: str
+) -> tuple[pd.Series, pd.Series]:
+    """The moment estimates m and a in the neighbourhood of each area."""
+    N = w.binary().sparse + sparse.eye_array(w.n)
+    r, exposure = y / n, N @ n.to_numpy()
+    m = pd.Series(N @ y.to_numpy() / exposure, w.ids)
+    if variant == "spdep":
+        spread = N @ (n * (r - m) ** 2).to_numpy() / exposure
+    else:
+        spread = N @ (n * r**2).to_numpy() / exposure - m**2
+    return m, spread - m * N.sum(axis=1) / exposure
+
+
+def _warn_of_islands(w: Weights) -> None:
+    if w.islands:
+        warn(
+            f"Islands ({listing(w.islands)}) have no neighbours to borrow from and are left "
+            "unsmoothed. To include them, use w.connect_islands or w.add_links."
+        )
+
+
+def _shrink(details: pd.DataFrame, method: str) -> SmoothedValues:
+    k = details["weight"]
+    result = SmoothedValues(k * details["raw"] + (1 - k) * details["target"], name="smoothed")
+    result.details, result.method = details, method
+    return result
