@@ -1,0 +1,31 @@
+"""Maps and diagnostic plots.
+
+Each function draws on the Axes given as ``ax``, or on a new figure, and returns the Axes. None
+changes matplotlib's settings; ``plt.style.use(ak.plot.STYLE)`` adopts the book's.
+"""
+
+from arealkit.plot.classing import class_breaks
+from arealkit.plot.diagnostics import correlogram, funnel, moran_scatter, permutation_histogram
+from arealkit.plot.furniture import north_arrow, outline, scale_bar
+from arealkit.plot.graphs import cells, neighbor_graph
+from arealkit.plot.maps import choropleth, cluster_map
+from arealkit.plot.style import STYLE
+from arealkit.plot.symbols import cartogram, symbol_map
+
+__all__ = [
+    "STYLE",
+    "cartogram",
+    "cells",
+    "choropleth",
+    "class_breaks",
+    "cluster_map",
+    "correlogram",
+    "funnel",
+    "moran_scatter",
+    "neighbor_graph",
+    "north_arrow",
+    "outline",
+    "permutation_histogram",
+    "scale_bar",
+    "symbol_map",
+]

@@ -1,0 +1,146 @@
+"""Cutting values into classes, and giving each class a colour."""
+
+import warnings
+from dataclasses import dataclass
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import BoundaryNorm, ListedColormap
+from numpy.typing import ArrayLike
+
+from arealkit._checks import check_choice, check_integer
+from arealkit._labels import Floats, Values, as_numbers
+from arealkit.plot.style import DIVERGING, SEQUENTIAL, literal
+
+SCHEMES = {
+    "quantiles": "Quantiles",
+    "equal_interval": "EqualInterval",
+    "natural_breaks": "FisherJenks",
+}
+
+#: Natural breaks take quadratic time, so longer inputs are thinned to this many quantiles.
+JENKS_SIZE = 1000
+
+
+def class_breaks(
+    values: Values, scheme: str = "quantiles", k: int = 5, center: float | None = None
+) -> Floats:
+    """The edges of the classes of a map, from the lowest value to the highest.
+
+    A class includes its upper edge. Pass the result as ``breaks=`` to give several maps one
+    scale, and report it with the map.
+
+    Parameters
+    ----------
+    values
+        The values to be mapped. Missing ones are ignored.
+    scheme
+        ``"quantiles"``, ``"equal_interval"``, or ``"natural_breaks"`` (Fisher and Jenks's least
+        variance within classes).
+    k
+        The number of classes. Tied values may leave fewer.
+    center
+        A value that must be an edge, such as 1 for an SMR. Each side of it is classed separately,
+        in half of `k` classes rounded up.
+
+    Examples
+    --------
+    >>> ak.plot.class_breaks([0, 1, 2, 3, 12], "equal_interval", k=3).tolist()
+    [0.0, 4.0, 8.0, 12.0]
+    """
+    import mapclassify  # slow to import, and needed only here
+
+    check_choice("scheme", scheme, SCHEMES)
+    check_integer("k", k, 1)
+    y = as_numbers(values, "values", allow_missing=True).dropna().to_numpy()
+    if len(y) == 0:
+        raise ValueError("Every value is missing, so there is nothing to map.")
+    if center is not None:
+        below, above = (
+            class_breaks(np.append(side, center), scheme, (k + 1) // 2)
+            for side in (y[y < center], y[y > center])
+        )
+        edges = np.union1d(below, above)
+        # With nothing below the centre, values exactly at it need a class of their own.
+        return np.append(center, edges) if y.min() == center else edges
+    if y.min() == y.max():
+        return np.array([y[0], y[0]])
+    if scheme == "natural_breaks" and len(y) > JENKS_SIZE:
+        y = np.quantile(y, np.linspace(0, 1, JENKS_SIZE))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about ties, and about running without numba
+        classifier = getattr(mapclassify, SCHEMES[scheme])
+        upper = classifier(y, k if scheme == "equal_interval" else min(k, len(np.unique(y)))).bins
+    return np.array([y.min(), *upper[:-1], y.max()])
+
+
+@dataclass(frozen=True, eq=False)
+class Classes:
+    """Class edges, their colours, and whether any value lies beyond either end."""
+
+    edges: Floats
+    palette: Floats
+    extend: str
+
+    def colours(self, values: ArrayLike) -> Floats:
+        """The colour of each value. One beyond the edges takes that of the nearest class."""
+        return self.palette[np.searchsorted(self.edges[1:-1], values, side="left")]
+
+    def add_key(self, ax: Axes, label: object) -> None:
+        """Draw the classes as a bar under the map."""
+        steps = np.arange(len(self.edges))
+        mappable = ScalarMappable(BoundaryNorm(steps, len(steps) - 1), ListedColormap(self.palette))
+        (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
+        wide = right - left > 1.5 * (top - bottom)
+        box = (0.2, -0.09, 0.6, 0.055) if wide else (0.02, -0.05, 0.96, 0.03)
+        bar = ax.figure.colorbar(
+            mappable, cax=ax.inset_axes(box), orientation="horizontal", extend=self.extend
+        )
+        bar.set_ticks(steps.tolist(), labels=_edge_labels(self.edges), fontsize="small")
+        bar.set_label(literal("" if label is None else label))
+
+
+def _edge_labels(edges: Floats) -> list[str]:
+    """The shortest labels that tell the edges apart."""
+    for digits in range(2, 17):
+        rounded = [
+            float(f"{edge:.{digits}g}") if abs(edge) < 10**digits else round(edge) for edge in edges
+        ]
+        exact = all(float(f"{edge:.3g}") == edge for edge in edges)
+        if len(set(rounded)) == len(set(edges)) and (digits > 2 or not exact):
+            break
+    return [f"{value:z,.15g}".replace("-", "\N{MINUS SIGN}") for value in rounded]
+
+
+def classify(
+    y: pd.Series,
+    scheme: str,
+    k: int,
+    breaks: ArrayLike | None,
+    center: float | None,
+    cmap: str | None,
+) -> Classes:
+    """The classes and colours for a map of `y`."""
+    edges = class_breaks(y, scheme, k, center) if breaks is None else np.asarray(breaks, float)
+    if (
+        edges.ndim != 1
+        or len(edges) < 2
+        or not (np.diff(edges) >= 0).all()
+        or np.isinf(edges).any()
+    ):
+        raise ValueError(
+            f"breaks must be two or more finite numbers in rising order; got {breaks!r}."
+        )
+    if center is None:
+        shade = np.linspace(0.08, 0.92, len(edges) - 1)
+    else:
+        # Count classes outwards from the centre, so that equal steps get equally strong colours.
+        side = (edges[:-1] >= center).astype(int) - (edges[1:] <= center)
+        steps = np.cumsum(side > 0) - np.cumsum(side[::-1] < 0)[::-1]
+        shade = 0.5 + 0.44 * (steps - 0.35 * np.sign(steps)) / max(np.abs(steps).max() - 0.35, 1)
+    palette = mpl.colormaps[cmap or (SEQUENTIAL if center is None else DIVERGING)](shade)
+    ends = {(False, False): "neither", (True, False): "min", (False, True): "max"}
+    return Classes(edges, palette, ends.get((y.min() < edges[0], y.max() > edges[-1]), "both"))

@@ -1,0 +1,162 @@
+"""Plots of statistics and their uncertainty."""
+
+from collections.abc import Hashable, Iterable
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from scipy.stats import norm, poisson
+
+from arealkit._checks import check_probability
+from arealkit._display import number
+from arealkit._labels import Values
+from arealkit.explore.global_tests import GlobalTest
+from arealkit.explore.inference import checked_variable
+from arealkit.explore.rates import counts_and_exposure
+from arealkit.plot.style import BLUE, GREY, INK, RED, axes, literal
+from arealkit.weights.core import Weights
+
+
+def _name_points(ax: Axes, x: pd.Series, y: pd.Series, labels: Iterable[Hashable]) -> None:
+    """Write labels beside points, on the side that faces the middle of the plot."""
+    for label in labels:
+        if label not in x.index:
+            raise ValueError(f"No point is labelled {label!r}.")
+        leftwards = (ax.transScale + ax.transLimits).transform((x[label], y[label]))[0] > 0.7
+        ax.annotate(
+            literal(label), (x[label], y[label]), (-5 if leftwards else 5, 2),
+            textcoords="offset points", ha="right" if leftwards else "left", fontsize="small",
+        )  # fmt: skip
+
+
+def moran_scatter(
+    y: Values, w: Weights, *, annotate: Iterable[Hashable] = (), ax: Axes | None = None
+) -> Axes:
+    """Plot the spatial lag of the deviations from the mean against those deviations.
+
+    The slope of the least-squares line is Moran's I if the weights are row-standardised and
+    there are no islands. Islands are not drawn. The areas in `annotate` are named.
+
+    Examples
+    --------
+    >>> mn = ak.datasets.load("minnesota")
+    >>> ax = ak.plot.moran_scatter(mn["smr"], ak.weights.queen(mn).row_standardize())
+    """
+    values, _ = checked_variable(y, w)
+    deviations = pd.Series(values - values.mean(), w.ids)
+    z, lag = deviations.drop(w.islands), w.lag(deviations).drop(w.islands)
+    slope, intercept = np.polyfit(z, lag, 1)
+    ax = axes(ax, (4.8, 4.2))
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    ax.scatter(z, lag, color=BLUE, alpha=0.75, linewidth=0, s=24 if w.n < 500 else 5)
+    ends = np.array([z.min(), z.max()])
+    ax.plot(ends, intercept + slope * ends, color=RED, label=f"slope {slope:z.3f}")
+    ax.margins(0.08, 0.14)
+    for x, across, own in ((0.02, "left", "low"), (0.98, "right", "high")):
+        for height, up, around in ((0.02, "bottom", "low"), (0.98, "top", "high")):
+            ax.text(
+                x, height, f"{own}-{around}", transform=ax.transAxes, ha=across, va=up,
+                color="#595959", fontsize="small", style="italic",
+            )  # fmt: skip
+    _name_points(ax, z, lag, annotate)
+    name = getattr(y, "name", None) or "y"
+    ax.set(xlabel=f"{literal(name)} minus its mean", ylabel=f"Spatial lag ({w.style})")
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 0.07), frameon=False, handlelength=1.2)
+    return ax
+
+
+def permutation_histogram(test: GlobalTest, *, ax: Axes | None = None) -> Axes:
+    """Show a global statistic among its values on shuffled maps, with the normal approximation.
+
+    Examples
+    --------
+    >>> mn = ak.datasets.load("minnesota")
+    >>> test = ak.moran(mn["smr"], ak.weights.queen(mn), permutations=99, seed=1)
+    >>> ax = ak.plot.permutation_histogram(test)
+    """
+    if not isinstance(test, GlobalTest) or not test.permutations:
+        raise ValueError("This plot needs a global test that was run with permutations=.")
+    ax = axes(ax)
+    bins = int(np.clip(np.sqrt(test.permutations), 5, 40)) if test.variance > 0 else 1
+    _, edges, _ = ax.hist(test.simulated, bins, color="#bdbdbd", label="shuffled maps")
+    if test.variance > 0:
+        sd = np.sqrt(test.variance)
+        x = test.expected + sd * np.linspace(-4, 4, 200)
+        height = test.permutations * (edges[1] - edges[0]) * norm.pdf(x, test.expected, sd)
+        ax.plot(x, height, color=BLUE, label="normal curve")
+    ax.axvline(test.statistic, color=RED, linewidth=2, label=f"observed, {number(test.statistic)}")
+    ax.set(xlabel=test.name, ylabel="Number of maps")
+    ax.legend(
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=3,
+        frameon=False,
+        columnspacing=1,
+        handlelength=1.2,
+    )
+    return ax
+
+
+def correlogram(
+    table: pd.DataFrame, *, level: float = 0.95, label: str = "Moran's I", ax: Axes | None = None
+) -> Axes:
+    """Plot the result of `arealkit.correlogram` against the band that chance would give.
+
+    The band is pointwise: it holds each value separately with probability `level`.
+
+    Examples
+    --------
+    >>> mn = ak.datasets.load("minnesota")
+    >>> ax = ak.plot.correlogram(ak.correlogram(mn["smr"], ak.weights.queen(mn), 4))
+    """
+    check_probability("level", level)
+    if not {"statistic", "expected", "variance"} <= set(getattr(table, "columns", ())):
+        raise ValueError("This plot needs the table that ak.correlogram returns.")
+    ax = axes(ax)
+    if isinstance(table.index, pd.IntervalIndex):
+        x, xlabel = table.index.mid.to_numpy(), "Distance (map units)"
+    elif table.index.name == "order":
+        x, xlabel = table.index.to_numpy(), "Order of neighbour"
+        ax.set_xticks(x)
+    else:
+        x, xlabel = np.array([literal(key) for key in table.index]), ""
+    half = norm.ppf((1 + level) / 2) * np.sqrt(table["variance"])
+    low, high = table["expected"] - half, table["expected"] + half
+    ax.fill_between(x, low, high, color="#dedede", label=f"{100 * level:g}% of shuffled maps")
+    ax.plot(x, table["expected"], color=GREY, linewidth=0.8)
+    ax.plot(x, table["statistic"], "o-", color=BLUE, label="observed")
+    ax.set(xlabel=xlabel, ylabel=literal(label))
+    ax.legend(frameon=False)
+    return ax
+
+
+def funnel(
+    events: Values,
+    population: Values,
+    per: float = 1,
+    *,
+    level: float = 0.95,
+    annotate: Iterable[Hashable] = (),
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot rates against population, with the Poisson limits for one common rate.
+
+    Examples
+    --------
+    >>> nc = ak.datasets.load("north_carolina")
+    >>> ax = ak.plot.funnel(nc["deaths74"], nc["births74"], per=1000)
+    """
+    check_probability("level", level)
+    y, n = counts_and_exposure(events, population)
+    pooled, size = y.sum() / n.sum(), np.geomspace(n.min(), n.max(), 600)
+    low, high = poisson.interval(level, pooled * size)
+    ax = axes(ax)
+    band = f"{100 * level:g}% limits for one common rate"
+    ax.fill_between(size, per * low / size, per * high / size, color="#dedede", label=band)
+    ax.axhline(per * pooled, color=INK, linewidth=0.8)
+    ax.scatter(n, per * y / n, color=BLUE, alpha=0.8, linewidth=0, s=22)
+    ax.set(xscale="log", xlabel="Population", ylabel="Rate" if per == 1 else f"Rate per {per:,g}")
+    _name_points(ax, n, per * y / n, annotate)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
+    return ax

@@ -1,0 +1,138 @@
+"""What every map has: its frame, its outlines, a scale bar and a north arrow."""
+
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.font_manager import FontProperties
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+
+from arealkit._checks import listing, warn
+from arealkit._labels import Values, as_series, check_unique, reorder
+from arealkit.plot.style import INK, LAND, axes
+
+
+def map_axes(gdf: gpd.GeoDataFrame, ax: Axes | None) -> Axes:
+    """Bare Axes with the extent and proportions of the map."""
+    if not isinstance(gdf, gpd.GeoDataFrame | gpd.GeoSeries):
+        raise ValueError(f"A map needs a GeoDataFrame; got {type(gdf).__name__}.")
+    absent = gdf.geometry.isna() | gdf.geometry.is_empty
+    if absent.all():
+        raise ValueError("There is no geometry to draw.")
+    if absent.any():
+        warn(f"These areas have no geometry and are not drawn: {listing(gdf.index[absent])}.")
+    left, bottom, right, top = gdf.total_bounds
+    margin = 0.03 * max(right - left, top - bottom) or 1
+    tallness = (top - bottom + 2 * margin) / (right - left + 2 * margin)
+    width = float(np.clip(5.2 / tallness, 3.6, 6.4))
+    ax = axes(ax, (width, min(width * tallness, 5.2) + 0.8))
+    aspect = 1.0
+    if gdf.crs is not None and gdf.crs.is_geographic:
+        warn("This map is in longitude and latitude. Project it with to_crs for true proportions.")
+        aspect = 1 / np.cos(np.radians((bottom + top) / 2))
+    ax.set(xlim=(left - margin, right + margin), ylim=(bottom - margin, top + margin))
+    ax.set_aspect(aspect)
+    ax.set_axis_off()
+    return ax
+
+
+def column(gdf: gpd.GeoDataFrame, values: str | Values, name: str = "values") -> pd.Series:
+    """A column of the map, or a variable matched to it by label."""
+    if isinstance(values, str):
+        if values not in gdf:
+            raise ValueError(
+                f"The map has no column {values!r}. It has {listing(gdf.columns, 30)}."
+            )
+        return gdf[values]
+    check_unique(gdf.index, "the map")
+    return reorder(as_series(values, name, gdf.index), gdf.index, name)
+
+
+def fill(ax: Axes, gdf: gpd.GeoDataFrame, **style: Any) -> None:
+    """Draw shapes with borders that thin as their number grows."""
+    if len(gdf):
+        aspect = ax.get_aspect()
+        style = {"linewidth": 0.35 if len(gdf) < 500 else 0.05} | style
+        gdf.geometry.plot(ax=ax, aspect=aspect, **style)
+
+
+def outline(gdf: gpd.GeoDataFrame, *, ax: Axes | None = None) -> Axes:
+    """Draw the areas in a light grey, as a base for other things.
+
+    Examples
+    --------
+    >>> ax = ak.plot.outline(ak.datasets.load("minnesota"))
+    """
+    ax = map_axes(gdf, ax)
+    fill(ax, gdf, **LAND)
+    return ax
+
+
+def scale_bar(ax: Axes, gdf: gpd.GeoDataFrame, loc: str = "lower left") -> Axes:
+    """Add a bar of round length, in metres or kilometres, to a projected map of `gdf`.
+
+    Examples
+    --------
+    >>> minnesota = ak.datasets.load("minnesota")
+    >>> ax = ak.plot.scale_bar(ak.plot.outline(minnesota), minnesota, "center right")
+    """
+    if gdf.crs is not None and gdf.crs.is_geographic:
+        raise ValueError("A map in degrees has no single scale. Project it first, with to_crs.")
+    metres_per_unit = gdf.crs.axis_info[0].unit_conversion_factor if gdf.crs else 1
+    room = np.ptp(ax.get_xlim()) * metres_per_unit / 4
+    power = 10 ** np.floor(np.log10(room))
+    length = max(step * power for step in (1, 2, 5) if step * power <= room)
+    if gdf.crs is None:
+        text = f"{length:,g} map units"
+    else:
+        text = f"{length / 1000:,g} km" if length >= 1000 else f"{length:g} m"
+    bar = AnchoredSizeBar(
+        ax.transData, length / metres_per_unit, text, loc, frameon=False, color=INK, sep=3,
+        size_vertical=np.ptp(ax.get_ylim()) / 300, label_top=True, borderpad=0.1,
+        fontproperties=FontProperties(size="small"),
+    )  # fmt: skip
+    ax.add_artist(bar)
+    return ax
+
+
+def north_arrow(ax: Axes, gdf: gpd.GeoDataFrame, xy: tuple[float, float] = (0.96, 0.9)) -> Axes:
+    """Add an arrow, at a fraction `xy` of the Axes, that points to true north at the map's middle.
+
+    With no CRS it points up.
+
+    Examples
+    --------
+    >>> minnesota = ak.datasets.load("minnesota")
+    >>> ax = ak.plot.north_arrow(ak.plot.outline(minnesota), minnesota)
+    """
+    direction = np.array([0.0, 1.0])
+    if gdf.crs is not None and gdf.crs.geodetic_crs is not None:
+        x, y = gdf.total_bounds.reshape(2, 2).mean(axis=0)
+        middle = gpd.GeoSeries.from_xy([x], [y], crs=gdf.crs).to_crs(gdf.crs.geodetic_crs)
+        ahead = middle.translate(yoff=0.01).to_crs(gdf.crs).iloc[0]
+        direction = np.array([ahead.x - x, ahead.y - y]) / np.hypot(ahead.x - x, ahead.y - y)
+    ax.annotate(
+        "N", xy, tuple(-24 * direction), "axes fraction", "offset points", ha="center", va="center",
+        fontsize="small", color=INK, arrowprops={"arrowstyle": "-|>", "color": INK, "shrinkA": 0},
+    )  # fmt: skip
+    return ax
+
+
+def furnish(ax: Axes, gdf: gpd.GeoDataFrame, bar: bool | None, arrow: bool | None) -> None:
+    """Add the scale bar and the arrow: as asked, or where the map has a projection."""
+    projected = gdf.crs is not None and gdf.crs.is_projected
+    if projected if bar is None else bar:
+        scale_bar(ax, gdf, f"lower {_emptier_side(gdf, ax, 0.07)}")
+    if projected if arrow is None else arrow:
+        north_arrow(ax, gdf, (0.96 if _emptier_side(gdf, ax, 0.93) == "right" else 0.04, 0.98))
+
+
+def _emptier_side(gdf: gpd.GeoDataFrame, ax: Axes, height: float) -> str:
+    """Which edge of the Axes has more room beside the land, at a fraction of their height."""
+    (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
+    low, high = bottom + (top - bottom) * (height + np.array([-0.09, 0.09]))
+    x, y = gdf.geometry.get_coordinates().to_numpy().T
+    x = x[(low <= y) & (y <= high)]
+    return "left" if len(x) == 0 or x.min() - left >= right - x.max() else "right"

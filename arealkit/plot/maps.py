@@ -1,0 +1,140 @@
+"""Maps that colour each area."""
+
+import geopandas as gpd
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+from numpy.typing import ArrayLike
+
+from arealkit._checks import listing
+from arealkit._labels import Values, as_numbers
+from arealkit.explore.local_inference import ISLAND, NOT_SIGNIFICANT
+from arealkit.plot.classing import classify
+from arealkit.plot.furniture import column, fill, furnish, map_axes
+from arealkit.plot.style import GREY, INK, LAND, NO_DATA, literal
+
+CLUSTERS = {
+    "high-high": {"facecolor": "#b2182b"},
+    "hot spot": {"facecolor": "#b2182b"},
+    "high-low": {"facecolor": "#f4a582"},
+    "low-high": {"facecolor": "#92c5de"},
+    "low-low": {"facecolor": "#2166ac"},
+    "cold spot": {"facecolor": "#2166ac"},
+    "similar": {"facecolor": "#c2a5cf"},
+    "dissimilar": {"facecolor": "#E69F00"},
+    NOT_SIGNIFICANT: LAND,
+    ISLAND: NO_DATA,
+}
+
+
+def choropleth(
+    gdf: gpd.GeoDataFrame,
+    values: str | Values,
+    scheme: str = "quantiles",
+    k: int = 5,
+    *,
+    breaks: ArrayLike | None = None,
+    center: float | None = None,
+    cmap: str | None = None,
+    label: str | None = None,
+    flag: Values | None = None,
+    flag_label: str = "Unreliable",
+    legend: bool = True,
+    scale_bar: bool | None = None,
+    north_arrow: bool | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Colour each area by the class of its value. Missing values are hatched as "No data".
+
+    Parameters
+    ----------
+    gdf
+        The map.
+    values
+        The name of a column, or a variable that is matched to the map by label.
+    scheme, k
+        How to choose the classes; see `class_breaks`.
+    breaks
+        The class edges, in place of a scheme. A value beyond them takes the colour of the nearest
+        class, and the key grows an arrow at that end.
+    center
+        A meaningful middle, such as 1 for an SMR. Colours diverge from it.
+    cmap
+        The name of a matplotlib colour map.
+    label
+        The caption of the key, with units. By default, the name of the values.
+    flag, flag_label
+        Areas where `flag` is true are dotted over, and named so in the legend.
+    legend
+        Whether to draw the key and the legend.
+    scale_bar, north_arrow
+        By default they are drawn if the map has a projection.
+    ax
+        Where to draw.
+
+    Examples
+    --------
+    >>> ax = ak.plot.choropleth(ak.datasets.load("minnesota"), "smr", center=1, label="SMR")
+    """
+    y = as_numbers(column(gdf, values), "values", allow_missing=True)
+    classes = classify(y, scheme, k, breaks, center, cmap)
+    flagged = None if flag is None else as_numbers(column(gdf, flag, "flag"), "flag") != 0
+    ax = map_axes(gdf, ax)
+    known = y.notna()
+    fill(ax, gdf[known], color=classes.colours(y[known]), edgecolor=GREY)
+    dots = {"facecolor": "none", "edgecolor": INK, "hatch": "...."}
+    handles = []
+    for where, style, name in ((~known, NO_DATA, "No data"), (flagged, dots, flag_label)):
+        if where is not None and where.any():
+            fill(ax, gdf[where], **style)
+            handles.append(Patch(**style, linewidth=0.35, label=literal(name)))  # type: ignore[arg-type]
+    if legend:
+        classes.add_key(ax, y.name if label is None else label)
+        if handles:
+            ax.legend(
+                handles=handles,
+                loc="lower center",
+                bbox_to_anchor=(0.5, 0.97),
+                ncols=2,
+                frameon=False,
+            )
+    furnish(ax, gdf, scale_bar, north_arrow)
+    return ax
+
+
+def cluster_map(
+    gdf: gpd.GeoDataFrame,
+    result: pd.DataFrame | pd.Series,
+    *,
+    scale_bar: bool | None = None,
+    north_arrow: bool | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Map the ``cluster`` labels of a local test. The legend counts the areas of each kind.
+
+    Examples
+    --------
+    >>> mn = ak.datasets.load("minnesota")
+    >>> ax = ak.plot.cluster_map(mn, ak.local_moran(mn["smr"], ak.weights.queen(mn)))
+    """
+    if isinstance(result, pd.DataFrame) and "cluster" not in result:
+        raise ValueError("cluster_map needs the result of a local test, with its 'cluster' column.")
+    labels = column(
+        gdf, result["cluster"] if isinstance(result, pd.DataFrame) else result, "result"
+    )
+    if unknown := set(labels) - set(CLUSTERS):
+        raise ValueError(f"These are not cluster labels: {listing(unknown)}.")
+    ax = map_axes(gdf, ax)
+    handles = []
+    for name, colours in CLUSTERS.items():
+        if count := (labels == name).sum():
+            style = {"edgecolor": GREY} | colours
+            fill(ax, gdf[labels == name], **style)
+            handles.append(Patch(**style, linewidth=0.35, label=f"{name} ({count})"))  # type: ignore[arg-type]
+    (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
+    ax.legend(
+        handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), frameon=False,
+        ncols=3 if right - left > 1.5 * (top - bottom) else 1, handlelength=1.2, columnspacing=1,
+    )  # fmt: skip
+    furnish(ax, gdf, scale_bar, north_arrow)
+    return ax

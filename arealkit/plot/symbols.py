@@ -1,0 +1,112 @@
+"""Maps on which size shows a count."""
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+
+from arealkit._labels import Floats, Values, as_numbers, require
+from arealkit.plot.furniture import column, furnish, outline
+from arealkit.plot.maps import choropleth
+from arealkit.plot.style import BLUE, literal
+from arealkit.weights.geometry import centroids
+
+#: The area of the largest symbol, in square points.
+LARGEST = 420
+
+
+def _sizes(gdf: gpd.GeoDataFrame, size: str | Values) -> Floats:
+    amounts = as_numbers(column(gdf, size, "size"), "size")
+    require(amounts >= 0, "size is negative", "A symbol can show only an amount.")
+    if amounts.max() == 0:
+        raise ValueError("size is zero everywhere, so there is nothing to draw.")
+    return amounts.to_numpy()
+
+
+def symbol_map(
+    gdf: gpd.GeoDataFrame, size: str | Values, *, label: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """Draw a circle on each area, with its area in proportion to `size`.
+
+    `size` is a column name or a variable, and `label` is the title of the legend.
+
+    Examples
+    --------
+    >>> ax = ak.plot.symbol_map(ak.datasets.load("scotland"), "cases", label="Cases")
+    """
+    amounts = _sizes(gdf, size)
+    ax = outline(gdf, ax=ax)
+    largest_first = np.argsort(-amounts, kind="stable")
+    middle = shapely.centroid(gdf.geometry.to_numpy())[largest_first]
+    scale = LARGEST / amounts.max()
+    ax.scatter(
+        shapely.get_x(middle), shapely.get_y(middle), scale * amounts[largest_first],
+        color=BLUE, alpha=0.6, edgecolor="white", linewidth=0.5, clip_on=False,
+    )  # fmt: skip
+    top = float(f"{amounts.max():.1g}")
+    handles = [
+        Line2D(
+            [], [], linestyle="", marker="o", markersize=np.sqrt(scale * value), color=BLUE,
+            markeredgewidth=0, alpha=0.6, label=f"{value:,.10g}",
+        )
+        for value in (top / 10, top / 2, top)
+    ]  # fmt: skip
+    title = literal(label or column(gdf, size).name or "")
+    ax.legend(
+        handles=handles, title=title, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3,
+        frameon=False, handletextpad=0.5, columnspacing=0.8, handleheight=2,
+    )  # fmt: skip
+    furnish(ax, gdf, None, None)
+    return ax
+
+
+def cartogram(
+    gdf: gpd.GeoDataFrame,
+    size: str | Values,
+    values: str | Values | None = None,
+    *,
+    breaks: ArrayLike | None = None,
+    center: float | None = None,
+    label: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Replace each area by a circle with area in proportion to `size`, as in Dorling's cartogram.
+
+    The circles start at the centroids and are pushed apart until they hardly overlap. They are
+    coloured by `values` (by default, by `size`); the other arguments are as for `choropleth`.
+
+    Examples
+    --------
+    >>> ax = ak.plot.cartogram(ak.datasets.load("minnesota"), "population", "smr", center=1)
+    """
+    amounts = _sizes(gdf, size)
+    home = centroids(gdf)
+    land = gdf.geometry.area.sum() or np.ptp(home, axis=0).max() ** 2 or 1
+    radii = np.sqrt(0.6 * land * amounts / amounts.sum() / np.pi)
+    circles = shapely.buffer(shapely.points(_spread(home, radii)), radii, quad_segs=16)
+    drawn = gpd.GeoDataFrame(geometry=circles, index=gdf.index)[amounts > 0]
+    colour = column(gdf, size if values is None else values)[amounts > 0]
+    return choropleth(drawn, colour, breaks=breaks, center=center, label=label, ax=ax)
+
+
+def _spread(home: Floats, radii: Floats, rounds: int = 400) -> Floats:
+    """Push overlapping circles apart, the smaller giving way to the larger."""
+    # A slight fixed jitter parts circles that start on the same spot.
+    xy = home + 1e-6 * radii.max() * np.random.default_rng(0).normal(size=home.shape)
+    for _ in range(rounds):
+        # Two circles can overlap only within twice the radius of the larger.
+        near = KDTree(xy).query_ball_point(xy, 2 * radii)
+        i, j = np.repeat(np.arange(len(xy)), [len(found) for found in near]), np.concatenate(near)
+        larger = (radii[i] > radii[j]) | ((radii[i] == radii[j]) & (i < j) & (radii[i] > 0))
+        i, j = i[larger], j[larger]
+        gap = np.hypot(*(xy[i] - xy[j]).T)
+        overlap = np.maximum(radii[i] + radii[j] - gap, 0)
+        if not (overlap > 0.01 * radii[i]).any():
+            break
+        push = (xy[i] - xy[j]) * (0.7 * overlap / gap / (radii[i] + radii[j]))[:, None]
+        np.add.at(xy, i, push * radii[j, None])
+        np.add.at(xy, j, -push * radii[i, None])
+    return xy
