@@ -8,10 +8,9 @@ import importlib
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from arealkit import datasets, weights
+from arealkit import datasets, transform, weights
 from arealkit._checks import ArealWarning
 from arealkit.explain import Explanation, explain
-from arealkit.explore import transform
 from arealkit.explore.correlogram import correlogram
 from arealkit.explore.global_tests import GlobalTest, geary, getis_ord, moran, moran_bounds
 from arealkit.explore.inference import adjust_p

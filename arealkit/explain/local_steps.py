@@ -21,7 +21,7 @@ def explain_local(result: LocalTest, shown: pd.Index) -> Explanation:
 
 def _links(given: LocalInput, values: pd.Series) -> pd.DataFrame:
     """Every link used, labelled by its two ends, with its weight and the value at each end."""
-    entries = (given.w.sparse if given.used is None else given.used).tocoo()
+    entries = (given.w.sparse if given.used is None else given.used).sorted_indices().tocoo()
     ids = given.w.ids
     ordered = values.reindex(ids).to_numpy()
     table = {"i": ids[entries.row], "j": ids[entries.col], "w": entries.data}

@@ -92,7 +92,7 @@ class Explanation:
     ----------
     title
         What is worked out.
-    steps
+    steps : tuple
         The sentences, tables and equations, in order.
     terms
         The intermediate quantities by name: numbers, or Series with a value per area.

@@ -27,7 +27,7 @@ def direct_standardize(
 ) -> pd.DataFrame:
     r"""The rate each area would have if it had the standard population.
 
-    .. math:: r_i = \sum_k s_k \frac{y_{ik}}{n_{ik}}, \qquad \sum_k s_k = 1
+    .. math:: r_i = \sum_g s_g \frac{y_{ig}}{n_{ig}}, \qquad \sum_g s_g = 1
 
     The interval takes the rate as gamma distributed with the right mean and variance, and adds
     one event of the greatest weight for the upper limit. With one stratum it is the exact Poisson
@@ -84,7 +84,7 @@ def direct_standardize(
 def expected_counts(
     events: Table | Values, population: Table | Values, reference: Values | None = None
 ) -> pd.Series:
-    r"""The count each area would have at the reference rates: :math:`E_i = \sum_k n_{ik} r_k`.
+    r"""The count each area would have at the reference rates: :math:`E_i = \sum_g n_{ig} r_g`.
 
     Parameters
     ----------

@@ -24,7 +24,7 @@ def _name_points(ax: Axes, x: pd.Series, y: pd.Series, labels: Iterable[Hashable
             raise ValueError(f"No point is labelled {label!r}.")
         leftwards = (ax.transScale + ax.transLimits).transform((x[label], y[label]))[0] > 0.7
         ax.annotate(
-            literal(label), (x[label], y[label]), (-5 if leftwards else 5, 2),
+            literal(label), (x[label], y[label]), (-2, -12) if leftwards else (5, 2),
             textcoords="offset points", ha="right" if leftwards else "left", fontsize="small",
         )  # fmt: skip
 
@@ -62,7 +62,7 @@ def moran_scatter(
     _name_points(ax, z, lag, annotate)
     name = getattr(y, "name", None) or "y"
     ax.set(xlabel=f"{literal(name)} minus its mean", ylabel=f"Spatial lag ({w.style})")
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 0.07), frameon=False, handlelength=1.2)
+    ax.legend(loc="lower center", frameon=False, handlelength=1, handletextpad=0.4, borderaxespad=0)
     return ax
 
 

@@ -1,5 +1,8 @@
 """Maps that colour each area."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import geopandas as gpd
 import pandas as pd
 from matplotlib.axes import Axes
@@ -25,6 +28,10 @@ CLUSTERS = {
     NOT_SIGNIFICANT: LAND,
     ISLAND: NO_DATA,
 }
+
+
+def _swatch(label: str, style: Mapping[str, Any]) -> Patch:
+    return Patch(**style, linewidth=0.35, label=literal(label))
 
 
 def choropleth(
@@ -82,12 +89,14 @@ def choropleth(
     ax = map_axes(gdf, ax)
     known = y.notna()
     fill(ax, gdf[known], color=classes.colours(y[known]), edgecolor=GREY)
-    dots = {"facecolor": "none", "edgecolor": INK, "hatch": "...."}
-    handles = []
-    for where, style, name in ((~known, NO_DATA, "No data"), (flagged, dots, flag_label)):
-        if where is not None and where.any():
-            fill(ax, gdf[where], **style)
-            handles.append(Patch(**style, linewidth=0.35, label=literal(name)))  # type: ignore[arg-type]
+    fill(ax, gdf[~known], **NO_DATA)
+    handles = [] if known.all() else [_swatch("No data", NO_DATA)]
+    if flagged is not None and flagged.any():
+        dark = known & (classes.colours(y)[:, :3] @ [0.3, 0.6, 0.1] < 0.45)
+        dots = {"facecolor": "none", "hatch": "...."}
+        fill(ax, gdf[flagged & dark], edgecolor="white", **dots)
+        fill(ax, gdf[flagged & ~dark], edgecolor=INK, **dots)
+        handles.append(_swatch(flag_label, dots | {"edgecolor": INK}))
     if legend:
         classes.add_key(ax, y.name if label is None else label)
         if handles:
@@ -130,7 +139,7 @@ def cluster_map(
         if count := (labels == name).sum():
             style = {"edgecolor": GREY} | colours
             fill(ax, gdf[labels == name], **style)
-            handles.append(Patch(**style, linewidth=0.35, label=f"{name} ({count})"))  # type: ignore[arg-type]
+            handles.append(_swatch(f"{name} ({count})", style))
     (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
     ax.legend(
         handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), frameon=False,
