@@ -1,0 +1,137 @@
+"""The ``arealkit`` command.
+
+It exits with 0 on success, 1 if the work ran and something in it failed, and 2 on bad input.
+"""
+
+import argparse
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import arealkit as ak
+from arealkit._resources import ROOT
+from arealkit.course import classroom
+from arealkit.course.book import site
+from arealkit.course.book.notebooks import write_notebooks
+from arealkit.course.ledger import ledger, report
+
+Arguments = argparse.Namespace
+
+
+def _notebooks(args: Arguments) -> bool:
+    print(*write_notebooks(args.folder, args.force), sep="\n")
+    return True
+
+
+def _reproduce(args: Arguments) -> bool:
+    rows = ledger()
+    print(report.as_json(rows) if args.json else report.as_text(rows))
+    return all(row.ok for row in rows)
+
+
+def _list_data(args: Arguments) -> bool:
+    width = max(map(len, ak.datasets.names()))
+    for name in ak.datasets.names():
+        print(f"{name:<{width}}  {ak.datasets.describe(name).title}")
+    return True
+
+
+def _describe_data(args: Arguments) -> bool:
+    print(ak.datasets.describe(args.name))
+    return True
+
+
+def _init(args: Arguments) -> bool:
+    print(f"Started a course in {args.course}, with:", *classroom.init(args.course), sep="\n  ")
+    return True
+
+
+def _export(args: Arguments) -> bool:
+    target = args.to or args.course / "grades.csv"
+    classroom.export(args.course, target, args.force)
+    print(f"Wrote {target}")
+    return True
+
+
+def _serve(args: Arguments) -> bool:
+    with site.server(args.output, args.port) as server, suppress(KeyboardInterrupt):
+        print(f"The book is at http://127.0.0.1:{server.server_port}/ until Ctrl-C.", flush=True)
+        server.serve_forever()
+    return True
+
+
+def _command(
+    group: Any, name: str, text: str, run: Callable[[Arguments], bool] | None = None
+) -> argparse.ArgumentParser:
+    parser: argparse.ArgumentParser = group.add_parser(name, help=text, description=text)
+    parser.set_defaults(run=run)
+    return parser
+
+
+def _add_course(commands: Any) -> None:
+    group = _command(commands, "course", "run an nbgrader course").add_subparsers(required=True)
+    init = _command(group, "init", "start a course in a new or empty folder", _init)
+    init.add_argument("course", type=Path, metavar="DIR")
+    for step, text in (
+        (classroom.release, "write the students' notebooks to DIR/release"),
+        (classroom.grade, f"run and mark the notebooks in DIR/{classroom.SUBMISSIONS}"),
+        (classroom.feedback, "write a page for each graded notebook to DIR/feedback"),
+    ):
+        parser = _command(group, step.__name__, text, lambda a: a.step(a.course, a.names, a.force))
+        parser.set_defaults(step=step)
+        parser.add_argument("course", type=Path, metavar="DIR")
+        parser.add_argument(
+            "names", nargs="*", default=[], metavar="ASSIGNMENT", help="default: all"
+        )
+        parser.add_argument("--force", action="store_true", help="redo what is already done")
+    export = _command(group, "export", "write the marks as CSV", _export)
+    export.add_argument("course", type=Path, metavar="DIR")
+    export.add_argument("--to", type=Path, metavar="FILE", help="default: DIR/grades.csv")
+    export.add_argument("--force", action="store_true", help="replace the file if it exists")
+
+
+def _add_book(commands: Any) -> None:
+    group = _command(commands, "book", "build or serve the site").add_subparsers(required=True)
+    text = "execute every chapter and write the site"
+    build = _command(group, "build", text, lambda a: site.build(a.output, a.source))
+    build.add_argument("--source", type=Path, default=ROOT, metavar="DIR", help="another book")
+    serve = _command(group, "serve", "show the built site on this computer", _serve)
+    serve.add_argument("--port", type=int, default=8000)
+    for parser in (build, serve):
+        text = "the site is DIR/_build/html (default: this folder)"
+        parser.add_argument("--output", type=Path, default=Path(), metavar="DIR", help=text)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "arealkit", description="A course in areal spatial statistics."
+    )
+    parser.add_argument("--version", action="version", version=ak.__version__)
+    commands = parser.add_subparsers(required=True)
+
+    notebooks = _command(commands, "notebooks", "write the chapters as notebooks", _notebooks)
+    notebooks.add_argument("folder", type=Path, metavar="DIR")
+    notebooks.add_argument("--force", action="store_true", help="replace notebooks that differ")
+
+    _add_course(commands)
+    _add_book(commands)
+
+    reproduce = _command(commands, "reproduce", "check the lectures' printed numbers", _reproduce)
+    reproduce.add_argument("--json", action="store_true", help="print JSON, for scripts")
+
+    data = _command(commands, "data", "list or describe the data sets", _list_data).add_subparsers()
+    _command(data, "list", "list the data sets", _list_data)
+    _command(data, "describe", "columns, source and terms", _describe_data).add_argument("name")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
+    args = _parser().parse_args(argv)
+    try:
+        return 0 if args.run(args) else 1
+    except (ValueError, OSError) as error:
+        print(f"arealkit: {error}", file=sys.stderr)
+        return 2

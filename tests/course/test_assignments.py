@@ -1,0 +1,170 @@
+"""Every assignment, through real nbgrader: release, submit, autograde, feedback, export.
+
+``answers/<assignment>.toml`` gives, for each task, a plausible ``wrong`` answer, what the tests
+should say about it, and a correct answer that is ``ready_made`` because it leans on arealkit.
+"""
+
+import ast
+import csv
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+from types import SimpleNamespace
+
+import nbformat
+import pytest
+from nbgrader.api import Gradebook
+
+from arealkit._resources import ROOT
+from arealkit.course import check, classroom
+from arealkit.course.book.chapters import chapter_paths
+from arealkit.course.cli import main
+
+NAMES = classroom.assignments(ROOT / "exercises")
+BLANK = "=blank"  # a name that a spreadsheet would evaluate
+
+
+def read(folder, name):
+    return nbformat.read(folder / name / f"{name}.ipynb", as_version=4)
+
+
+def cells(notebook):
+    return {cell.metadata["nbgrader"]["grade_id"]: cell for cell in notebook.cells}
+
+
+def constant_answer(task, visible_test):
+    keywords = (node for node in ast.walk(ast.parse(visible_test)) if isinstance(node, ast.keyword))
+    (expected,) = (keyword.value for keyword in keywords if keyword.arg == "expected")
+    return f"def {task}(*args):\n    return {ast.unparse(expected)}"
+
+
+@pytest.fixture(scope="module", params=NAMES)
+def course(request, tmp_path_factory):
+    name, folder = request.param, tmp_path_factory.mktemp("term") / "my course"
+    assert main(["course", "init", str(folder)]) == 0
+    assert main(["course", "release", str(folder), name]) == 0
+    source = cells(read(folder / "source", name))
+    tasks = tomllib.loads(Path(__file__).with_name("answers").joinpath(f"{name}.toml").read_text())
+    students = {
+        "solution": {task: source[task].source for task in tasks},
+        BLANK: {},
+        "wrong": {task: tasks[task]["wrong"] for task in tasks},
+        "constant": {
+            task: constant_answer(task, source[f"{task}-visible"].source) for task in tasks
+        },
+        "ready_made": {
+            task: "import arealkit as ak\n" + tasks[task]["ready_made"] for task in tasks
+        },
+    }
+    for student, answers in students.items():
+        notebook = read(folder / "release", name)
+        for task, code in answers.items():
+            cells(notebook)[task].source = code
+        (folder / "submitted" / student / name).mkdir(parents=True)
+        nbformat.write(notebook, folder / "submitted" / student / name / f"{name}.ipynb")
+    submitted = {path: path.read_bytes() for path in folder.glob("submitted/*/*/*")}
+    for step in ("grade", "feedback", "export"):
+        assert main(["course", step, str(folder)]) == 0
+    assert submitted == {path: path.read_bytes() for path in folder.glob("submitted/*/*/*")}
+    with Gradebook(f"sqlite:///{folder}/gradebook.db") as gradebook:
+        marks = {
+            student: {
+                g.name: g.score
+                for g in gradebook.find_submission_notebook(name, name, student).grades
+            }
+            for student in students
+        }
+    return SimpleNamespace(name=name, folder=folder, source=source, tasks=tasks, marks=marks)
+
+
+def marks(course, student):
+    """The visible and the hidden marks for each task."""
+    scores = course.marks[student]
+    return [(scores[f"{task}-visible"], scores[f"{task}-hidden"]) for task in course.tasks]
+
+
+def complaints(course, student, task):
+    graded = cells(read(course.folder / "autograded" / student, course.name))
+    outputs = graded[f"{task}-visible"].outputs + graded[f"{task}-hidden"].outputs
+    return " ".join(output.evalue for output in outputs if output.output_type == "error")
+
+
+def test_every_chapter_has_an_assignment():
+    assert [f"assignment-{path.stem}" for path in chapter_paths()] == NAMES
+
+
+def test_four_tasks_and_a_written_question(course):
+    answered = {key for key, cell in course.source.items() if cell.metadata["nbgrader"]["solution"]}
+    assert answered == {*course.tasks, "written"} and len(course.tasks) >= 4
+    assert "Marking guide" in course.source["written"].source
+
+
+def test_the_solution_earns_everything_and_the_blank_nothing(course):
+    assert set(marks(course, "solution")) == {(1, 2)}
+    assert set(marks(course, BLANK)) == {(0, 0)}
+
+
+def test_a_plausible_mistake_loses_marks_and_is_named(course):
+    assert all(hidden == 0 for _, hidden in marks(course, "wrong"))
+    for task, entry in course.tasks.items():
+        assert entry["says"] in complaints(course, "wrong", task)
+
+
+def test_returning_the_visible_constant_fails_the_hidden_tests(course):
+    assert set(marks(course, "constant")) == {(1, 0)}
+
+
+def test_calling_the_library_earns_nothing(course):
+    assert set(marks(course, "ready_made")) == {(0, 0)}
+    assert all("calls arealkit" in complaints(course, "ready_made", task) for task in course.tasks)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_no_listed_mistake_gives_the_right_answer_throughout(name, monkeypatch):
+    """A mistake that no test can tell from the solution would go unpunished."""
+    caught = {}
+
+    def record(function, *args, expected, mistakes, **options):
+        for phrase, value in mistakes.items():
+            try:
+                check(lambda *_, value=value: value, expected=expected, **options)
+                caught.setdefault((function.__name__, phrase), False)
+            except AssertionError:
+                caught[function.__name__, phrase] = True
+
+    monkeypatch.setattr("arealkit.course.check", record)
+    code = [
+        cell.source
+        for cell in read(ROOT / "exercises/source", name).cells
+        if cell.cell_type == "code"
+    ]
+    exec("\n".join(code), {})
+    assert caught and [key for key, told_apart in caught.items() if not told_apart] == []
+
+
+def test_the_release_gives_nothing_away(course):
+    released = cells(read(course.folder / "release", course.name))
+    assert released["written"].source == "YOUR ANSWER HERE"
+    for task in course.tasks:
+        stub = r"def .*:\n +# YOUR CODE HERE\n +raise NotImplementedError\(\)"
+        assert re.fullmatch(stub, released[task].source)
+        assert ast.parse(released[f"{task}-hidden"].source).body == []
+    assert not any(cell.get("outputs") for cell in released.values())
+
+
+def test_feedback_and_export(course):
+    page = course.folder / "feedback/wrong" / course.name / f"{course.name}.html"
+    assert "is not right yet" in page.read_text(encoding="utf-8")
+    with (course.folder / "grades.csv").open(encoding="utf-8-sig") as file:
+        scores = {row["student"]: float(row["score"]) for row in csv.DictReader(file)}
+    assert scores["solution"] == 3 * len(course.tasks) and scores[f"'{BLANK}"] == 0
+    subprocess.run(
+        [sys.executable, "-m", "nbgrader", "export", "--to=theirs.csv"],
+        cwd=course.folder,
+        check=True,
+    )
+    with (course.folder / "theirs.csv").open() as file:
+        theirs = {row["student_id"]: float(row["score"]) for row in csv.DictReader(file)}
+    assert theirs == {student.lstrip("'"): score for student, score in scores.items()}
