@@ -1,0 +1,55 @@
+title: Areal Spatial Statistics
+author: the arealkit authors
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [".*", _build, dist, exercises, tests]
+
+execute:
+  # A cache would not notice a change in the library.
+  execute_notebooks: force
+  timeout: 600
+  stderr_output: error
+  run_in_temp: true
+
+parse:
+  myst_enable_extensions: [colon_fence, deflist, dollarmath]
+
+sphinx:
+  config:
+    # Listed in full, to leave out sphinx_thebe, whose script points at the network.
+    extensions:
+      - arealkit.course.book.api_links
+      - arealkit.course.book.downloads
+      - jupyter_book
+      - myst_nb
+      - sphinx-mathjax-offline
+      - sphinx.ext.autodoc
+      - sphinx.ext.napoleon
+      - sphinx.ext.viewcode
+      - sphinx_book_theme
+      - sphinx_comments
+      - sphinx_copybutton
+      - sphinx_exercise
+      - sphinx_external_toc
+      - sphinx_multitoc_numbering
+      - sphinx_togglebutton
+    html_static_path: [book/_static]
+    html_css_files: [book.css]
+    html_theme_options:
+      navbar_persistent: []  # the sidebar has the search box
+      extra_footer: Text under CC BY 4.0 and code under the MIT licence. Data keep their own terms.
+    html_title: Areal Spatial Statistics
+    nb_execution_show_tb: true
+    nb_merge_streams: true
+    nb_render_markdown_format: myst
+    nb_code_prompt_show: Show the plotting code
+    nb_code_prompt_hide: Hide the plotting code
+    myst_ref_domains: [std]  # so that #moran means the section, and not the function
+    default_role: py:obj
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    napoleon_use_ivar: true
+    napoleon_use_rtype: false
+    toc_object_entries_show_parents: hide
+    # Other libraries' names, and arguments in backquotes, have no page here to link to.
+    nitpick_ignore_regex: [["py:(class|obj)", "(?!arealkit\\.).*"]]

@@ -1,0 +1,27 @@
+format: jb-book
+root: book/index
+parts:
+  - caption: Exploring
+    numbered: 2
+    chapters:
+      - file: book/01-spatial-data
+      - file: book/02-rates
+      - file: book/03-weights
+      - file: book/04-global
+      - file: book/05-local
+  - caption: Appendices
+    chapters:
+      - file: book/appendices/lecture-map
+      - file: book/appendices/ledger
+      - file: book/appendices/corrections
+      - file: book/appendices/instructors
+      - file: book/api/index
+        sections:
+          - file: book/api/datasets
+          - file: book/api/weights
+          - file: book/api/rates
+          - file: book/api/autocorrelation
+          - file: book/api/plot
+      - file: book/appendices/data
+      - file: book/appendices/notation
+      - file: book/appendices/bibliography

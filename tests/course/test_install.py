@@ -1,0 +1,60 @@
+"""The package, installed away from the checkout."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from arealkit._resources import ROOT
+
+pytestmark = pytest.mark.skipif(shutil.which("git") is None, reason="git is not installed")
+LITTER = shutil.ignore_patterns(".*", "_build", "dist", "__pycache__")
+
+
+def run(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_data_and_commands_work(tmp_path, source):
+    project, target, work = (tmp_path / name for name in ("project", "installed", "work"))
+    shutil.copytree(ROOT, project, ignore=LITTER)
+    if source == "wheel":  # built from the source archive, so that is tested too
+        run(sys.executable, "-m", "build", "--no-isolation", project)
+        (package,) = project.glob("dist/*.whl")
+        assert package.stat().st_size < 10_000_000
+    else:
+        git = ["git", "-C", project, "-c", "user.name=test", "-c", "user.email=test@example.org"]
+        for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Test"]):
+            run(*git, *step)
+        package = f"git+{project.as_uri()}"
+    offline = ["--no-deps", "--no-index", "--no-build-isolation"]
+    run(sys.executable, "-m", "pip", "install", *offline, "--target", target, package)
+    shutil.rmtree(project)
+
+    work.mkdir()
+    options = {"cwd": work, "env": os.environ | {"PYTHONPATH": str(target)}}
+    script = (
+        "import arealkit as ak, matplotlib.style, arealkit.course.book.site as site;"
+        "[ak.datasets.load(name) for name in ak.datasets.names()];"
+        "matplotlib.style.use(ak.plot.STYLE); print(site.ROOT)"
+    )
+    bundled = target / "arealkit/_bundled"
+    assert run(sys.executable, "-c", script, **options).strip() == str(bundled.resolve())
+    for command in (
+        "reproduce",
+        "data list",
+        "notebooks chapters",
+        "course init term",
+        "course release term assignment-04-global",
+    ):
+        run(target / "bin/arealkit", *command.split(), **options)
+    assert (work / "chapters/04-global.ipynb").is_file()
+    assert (work / "term/release/assignment-04-global/assignment-04-global.ipynb").is_file()
+    # All that 'arealkit book build' reads. Building it is tested in tests/site.
+    for path in [ROOT / "_config.yml", ROOT / "_toc.yml", *ROOT.glob("book/**/*.*")]:
+        assert (bundled / path.relative_to(ROOT)).read_bytes() == path.read_bytes()

@@ -1,0 +1,58 @@
+"""The stored notebooks are the chapters, and comparing with them can fail."""
+
+import configparser
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import nbformat
+import pytest
+
+from arealkit._resources import ROOT
+from arealkit.course.book.chapters import STORED, chapter_paths, read_chapter
+
+
+def test_the_stored_code_is_the_chapters_code():
+    def code(notebook):
+        return [cell.source for cell in notebook.cells if cell.cell_type == "code"]
+
+    stored = {path.stem: code(nbformat.read(path, as_version=4)) for path in STORED.glob("*.ipynb")}
+    chapters = {path.stem: code(read_chapter(path)) for path in chapter_paths()}
+    assert stored == chapters, "A chapter's code has changed. Run 'make refresh'."
+
+
+def test_a_changed_library_result_fails_nbval(tmp_path):
+    shutil.copytree(ROOT / "arealkit", tmp_path / "arealkit")
+    shutil.copytree(ROOT / "data", tmp_path / "data")
+    shutil.copytree(Path(__file__).parent, tmp_path / "copy")
+    module = tmp_path / "arealkit/explore/rates.py"
+    right = module.read_text(encoding="utf-8")
+    assert "tail = (1 - level) / 2" in right
+    module.write_text(right.replace("tail = (1 - level) / 2", "tail = 1 - level"), encoding="utf-8")
+    command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "--exitfirst"]
+    command += ["--nbval-sanitize-with=copy/sanitize.cfg", "copy/stored/01-spatial-data.ipynb"]
+    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert done.returncode == 1
+    assert "Cell outputs differ" in done.stdout and "ak.rates(counts" in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "alike"),
+    [
+        ("0.21505404 x", "0.21505409 x", True),
+        ("a -0.000, b", "a  0.000, b", True),
+        ("0.215054", "0.215055", False),
+        ("-0.001", "0.001", False),
+        ("1 2", "12", False),
+    ],
+)
+def test_only_rounding_noise_is_ignored(first, second, alike):
+    rules = configparser.RawConfigParser()
+    rules.read(Path(__file__).with_name("sanitize.cfg"))
+    for rule in map(rules.__getitem__, rules.sections()):
+        first, second = (re.sub(rule["regex"], rule["replace"], text) for text in (first, second))
+    assert (first == second) == alike
