@@ -1,0 +1,30 @@
+# Each target sets up .venv first. Without make, see docs/maintaining.md.
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.installed
+
+.PHONY: book test serve lint refresh
+
+book: $(READY)
+	$(BIN)/arealkit book build
+
+test: $(READY)
+	$(BIN)/pytest --numprocesses=2 --dist=loadfile
+
+serve: $(READY)
+	$(BIN)/arealkit book serve
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+refresh: $(READY)
+	$(BIN)/python tests/nbval/refresh.py
+
+$(READY): requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --no-deps -r requirements.txt
+	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
+	touch $@
