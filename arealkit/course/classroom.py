@@ -54,6 +54,31 @@ def grade(course: Path, chosen: Sequence[str] = (), force: bool = False) -> bool
     return _nbgrader(course, "autograde", names, force)
 
 
+def ungraded(course: Path, chosen: Sequence[str] = ()) -> list[str]:
+    """A line for each piece of submitted work that has no marks, with the cause."""
+    names, lines = assignments(course), []
+    for path in sorted(course.glob("submitted/**/*.ipynb")):
+        where = path.relative_to(course)
+        if ".ipynb_checkpoints" in where.parts:
+            continue
+        if len(where.parts) < 4 or where.parts[2] not in names:
+            lines.append(f"{where.as_posix()}: it should be at {SUBMISSIONS}")
+            continue
+        student, name = where.parts[1:3]
+        if name in (chosen or names) and not _is_graded(course, student, name):
+            cause = (
+                "nbgrader could not read or run it"
+                if path.stem == name
+                else f"it should be called {name}.ipynb"
+            )
+            lines.append(f"{where.as_posix()}: {cause}")
+    return lines
+
+
+def _is_graded(course: Path, student: str, name: str) -> bool:
+    return any(course.joinpath("autograded", student, name).glob("*.ipynb"))
+
+
 def feedback(course: Path, chosen: Sequence[str] = (), force: bool = False) -> bool:
     """Write a page for each graded notebook to ``feedback/``. Return whether all went well."""
     names = _having_work(course, chosen, "autograded", "Run 'arealkit course grade' first.")
@@ -81,7 +106,10 @@ def export(course: Path, target: Path, force: bool = False) -> None:
             ]
             for assignment in gradebook.assignments
             for work in assignment.submissions
+            if _is_graded(course, work.student.id, assignment.name)
         ]
+    if not rows:
+        raise ValueError("Nothing has been graded yet. Run 'arealkit course grade' first.")
     with target.open("w", newline="", encoding="utf-8-sig") as file:
         csv.writer(file).writerows([["student", "assignment", *marks], *sorted(rows)])
 

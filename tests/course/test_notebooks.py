@@ -60,7 +60,9 @@ def test_text_is_plain_markdown(notebooks, name):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_it_runs_without_the_books_tools(notebooks, name, tmp_path):
-    forbid = "import sys; sys.modules.update(dict.fromkeys(['myst_nb', 'sphinx', 'nbgrader']))"
+    forbid = (
+        "import sys; sys.modules.update(dict.fromkeys(['myst_nb', 'jupyter_book', 'nbgrader']))"
+    )
     notebook = notebooks[name].copy()
     notebook.cells = [new_code_cell(forbid), *notebook.cells]
     environment = {key: value for key, value in os.environ.items() if key != "MPLBACKEND"}

@@ -21,7 +21,7 @@ HEADER = (
     [
         ("```{code-cell}\n1 + 1\n```", None),
         ("```{code-cell}\n1 / 0\n```", "ZeroDivisionError"),
-        ("```{code-cell}\nimport warnings; warnings.warn('careful')\n```", "careful"),
+        ("```{code-cell}\nimport warnings; warnings.warn('careful')\n```", "stderr was found"),
         ("See [this](#nowhere).", "nowhere"),
         ("Call {func}`arealkit.nothing`.", "arealkit.nothing"),
     ],
