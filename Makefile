@@ -8,8 +8,9 @@ READY := .venv/.installed
 book: $(READY)
 	$(BIN)/arealkit book build
 
+# Two workers with a thread each are quicker than two that compete for every core.
 test: $(READY)
-	$(BIN)/pytest --numprocesses=2 --dist=loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=2 --dist=loadfile
 
 serve: $(READY)
 	$(BIN)/arealkit book serve

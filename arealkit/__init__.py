@@ -23,6 +23,13 @@ from arealkit.explore.standardization import (
     expected_counts,
     indirect_standardize,
 )
+from arealkit.regression.comparison import across_weights, compare
+from arealkit.regression.diagnostics import lm_tests, moran_residuals
+from arealkit.regression.fit import Fit, lr_test
+from arealkit.regression.impacts import Impacts, impacts, impacts_by_order, spillover
+from arealkit.regression.least_squares import LeastSquaresFit, ols, slx
+from arealkit.regression.process import multiplier, sar_covariance, simulate_sar
+from arealkit.regression.sar import SarFit, sac, sar_durbin, sar_error, sar_lag
 from arealkit.weights import Weights
 
 if TYPE_CHECKING:
@@ -32,11 +39,17 @@ __version__ = "0.1.0"
 __all__ = [
     "ArealWarning",
     "Explanation",
+    "Fit",
     "GlobalTest",
+    "Impacts",
+    "LeastSquaresFit",
     "LocalTest",
+    "SarFit",
     "SmoothedValues",
     "Weights",
+    "across_weights",
     "adjust_p",
+    "compare",
     "correlogram",
     "datasets",
     "direct_standardize",
@@ -45,16 +58,31 @@ __all__ = [
     "explain",
     "geary",
     "getis_ord",
+    "impacts",
+    "impacts_by_order",
     "indirect_standardize",
+    "lm_tests",
     "local_g",
     "local_geary",
     "local_moran",
+    "lr_test",
     "moran",
     "moran_bounds",
+    "moran_residuals",
+    "multiplier",
     "neighbor_smooth",
+    "ols",
     "plot",
     "rates",
+    "sac",
+    "sar_covariance",
+    "sar_durbin",
+    "sar_error",
+    "sar_lag",
+    "simulate_sar",
+    "slx",
     "smr",
+    "spillover",
     "transform",
     "weights",
 ]

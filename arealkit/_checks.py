@@ -53,3 +53,9 @@ def check_probability(name: str, value: object) -> None:
     """Require a number strictly between 0 and 1."""
     if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
         raise ValueError(f"{name} must lie strictly between 0 and 1; got {value!r}.")
+
+
+def check_fraction(name: str, value: object) -> None:
+    """Require a number from 0 to 1."""
+    if not isinstance(value, numbers.Real) or not 0 <= float(value) <= 1:
+        raise ValueError(f"{name} must lie between 0 and 1; got {value!r}.")

@@ -12,9 +12,17 @@ def number(value: float) -> str:
     return f"{value:.0f}" if 1000 <= abs(value) < 1e12 else f"{value:z.4g}"
 
 
+def format_p(value: float) -> str:
+    """Three significant digits, down to the point where no approximation deserves them."""
+    return "<1e-16" if value < 1e-16 else f"{value:.3g}"
+
+
 def plain_html(content: str) -> str:
     """Wrap HTML so that MathJax leaves dollar signs in users' labels alone."""
     return f'<div class="arealkit tex2jax_ignore mathjax_ignore">{content}</div>'
+
+
+FORMATS = {"float_format": number, "formatters": {"p_value": format_p}, "na_rep": ""}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -29,7 +37,7 @@ class Summary:
         width = max(map(len, self.facts))
         lines = [self.title, *(f"  {key:<{width}}  {value}" for key, value in self.facts.items())]
         if self.table is not None:
-            lines.append(self.table.to_string(float_format=number, na_rep=""))
+            lines.append(self.table.to_string(**FORMATS))
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
@@ -39,7 +47,7 @@ class Summary:
         )
         html = f'<p><strong>{escape(self.title)}</strong></p><table class="facts">{rows}</table>'
         if self.table is not None:
-            html += self.table.to_html(float_format=number, na_rep="", border=0)
+            html += self.table.to_html(border=0, **FORMATS)
         return plain_html(html)
 
 

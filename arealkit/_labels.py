@@ -39,14 +39,16 @@ def positions(labels: pd.Index, ids: pd.Index, name: str) -> Integers:
             if len(which)
         ]
         raise ValueError(
-            f"The labels of {name} do not match the areas ({'; '.join(faults)}). "
-            "Areas are matched by label, so give both the same index."
+            f"The labels of {name} do not match ({'; '.join(faults)}). "
+            "They are matched by label, so give both the same labels."
         )
     return found
 
 
 def as_series(values: Values, name: str, ids: pd.Index | None = None) -> pd.Series:
     """One value per area, in the order given. A bare array is labelled with `ids`."""
+    if isinstance(values, str):
+        raise ValueError(f"{name} must be the values themselves, such as gdf[{values!r}].")
     if isinstance(values, dict):
         values = pd.Series(values)
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
@@ -66,6 +68,10 @@ def as_numbers(
 ) -> pd.Series:
     """Like `as_series`, as a new Series of finite floats."""
     series = as_series(values, name, ids)
+    if isinstance(series.dtype, np.dtype) and series.dtype.kind in "biuf" and len(series):
+        array = series.to_numpy(float, copy=True)
+        if np.isfinite(array).all():  # the usual case, made quick
+            return pd.Series(array, series.index, name=series.name)
     name = name if series.name is None else f"{name} ({series.name!r})"
     if series.empty:
         raise ValueError(f"{name} is empty.")
@@ -106,8 +112,14 @@ def align_pair(
 
     A bare array takes the order of `ids` or, failing that, of its labelled partner.
     """
+    labelled = [v.index for v in (first, second) if isinstance(v, pd.Series | pd.DataFrame)]
     if ids is None:
-        ids = next((v.index for v in (first, second) if isinstance(v, pd.Series)), None)
+        ids = labelled[0] if labelled else None
+    elif len(labelled) == 1 and not labelled[0].equals(ids):
+        raise ValueError(
+            f"One of {' and '.join(names)} is a bare array, and the other is not in the order of "
+            "the weights, so their pairing is ambiguous. Pass both as Series."
+        )
     a = as_numbers(first, names[0], ids)
     b = as_numbers(second, names[1], a.index if ids is None else ids)
     check_unique(a.index, names[0])

@@ -9,6 +9,7 @@ import pandas as pd
 
 from arealkit._checks import check_positive
 from arealkit._labels import Values, as_numbers, require
+from arealkit.explore.inference import is_constant
 from arealkit.explore.rates import counts_and_exposure
 
 __all__ = ["asinh", "freeman_tukey", "log", "logit", "sqrt", "winsorize", "zscore"]
@@ -105,6 +106,6 @@ def zscore(y: Values) -> pd.Series:
     [-1.0, 0.0, 1.0]
     """
     values = as_numbers(y, "y")
-    if values.nunique() == 1:
+    if is_constant(values.to_numpy()):
         raise ValueError("y is constant, so it cannot be scaled to variance 1.")
     return (values - values.mean()) / values.std()

@@ -11,7 +11,7 @@ import shapely
 T = TypeVar("T")
 
 
-def best_of(work: Callable[[], T], repeats: int = 3) -> tuple[T, float]:
+def best_of(work: Callable[[], T], repeats: int = 5) -> tuple[T, float]:
     """The result of some work, and the shortest time that it took."""
     times = []
     for _ in range(repeats):

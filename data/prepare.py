@@ -90,6 +90,17 @@ def swiss_rainfall() -> gpd.GeoDataFrame:
     return gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(raw["X"], raw["Y"]))
 
 
+def meuse() -> gpd.GeoDataFrame:
+    raw = r_table("gstat", "meuse.all", "meuse.all")
+    return gpd.GeoDataFrame(raw, geometry=gpd.points_from_xy(raw["x"], raw["y"]), crs=28992)
+
+
+def meuse_features() -> gpd.GeoDataFrame:
+    outlines = {"floodplain": "meuse.area", "river": "meuse.riv"}
+    shapes = [shapely.Polygon(r_table("sp", name, name).iloc[:, 1:]) for name in outlines.values()]
+    return gpd.GeoDataFrame({"feature": list(outlines)}, geometry=shapes, crs=28992)
+
+
 def chorley_points(expression: str) -> pd.DataFrame:
     table = r_table("spatstat.data", "chorley", f"as.data.frame({expression})")
     return table.assign(x=1000 * table["x"], y=1000 * table["y"])
@@ -129,6 +140,8 @@ def main() -> None:
     save("minnesota", minnesota(counties))
     save("us_counties", counties)
     save("columbus", r_shapefile("spData", "shapes/columbus.shp").astype({"CP": int}))
+    save("meuse", meuse())
+    save("meuse_features", meuse_features())
     save("swiss_rainfall", swiss_rainfall())
     save("chorley", chorley())
     save("chorley_features", chorley_features())

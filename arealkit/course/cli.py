@@ -15,7 +15,7 @@ from arealkit._resources import ROOT
 from arealkit.course import classroom
 from arealkit.course.book import site
 from arealkit.course.book.notebooks import write_notebooks
-from arealkit.course.ledger import ledger, report
+from arealkit.course.ledger import ledger, mortality, report
 
 Arguments = argparse.Namespace
 
@@ -26,7 +26,7 @@ def _notebooks(args: Arguments) -> bool:
 
 
 def _reproduce(args: Arguments) -> bool:
-    rows = ledger()
+    rows = ledger(args.mortality, args.response)
     print(report.as_json(rows) if args.json else report.as_text(rows))
     return all(row.ok for row in rows)
 
@@ -46,6 +46,13 @@ def _describe_data(args: Arguments) -> bool:
 def _init(args: Arguments) -> bool:
     print(f"Started a course in {args.course}, with:", *classroom.init(args.course), sep="\n  ")
     return True
+
+
+def _grade(args: Arguments) -> bool:
+    finished = classroom.grade(args.course, args.names, args.force)
+    if problems := classroom.ungraded(args.course, args.names):
+        print("Not graded:", *problems, sep="\n  ", file=sys.stderr)
+    return finished and not problems
 
 
 def _export(args: Arguments) -> bool:
@@ -74,13 +81,20 @@ def _add_course(commands: Any) -> None:
     group = _command(commands, "course", "run an nbgrader course").add_subparsers(required=True)
     init = _command(group, "init", "start a course in a new or empty folder", _init)
     init.add_argument("course", type=Path, metavar="DIR")
-    for step, text in (
-        (classroom.release, "write the students' notebooks to DIR/release"),
-        (classroom.grade, f"run and mark the notebooks in DIR/{classroom.SUBMISSIONS}"),
-        (classroom.feedback, "write a page for each graded notebook to DIR/feedback"),
+    for name, run, text in (
+        (
+            "release",
+            lambda a: classroom.release(a.course, a.names, a.force),
+            "write the students' notebooks to DIR/release",
+        ),
+        ("grade", _grade, f"run and mark the notebooks in DIR/{classroom.SUBMISSIONS}"),
+        (
+            "feedback",
+            lambda a: classroom.feedback(a.course, a.names, a.force),
+            "write a page for each graded notebook to DIR/feedback",
+        ),
     ):
-        parser = _command(group, step.__name__, text, lambda a: a.step(a.course, a.names, a.force))
-        parser.set_defaults(step=step)
+        parser = _command(group, name, text, run)
         parser.add_argument("course", type=Path, metavar="DIR")
         parser.add_argument(
             "names", nargs="*", default=[], metavar="ASSIGNMENT", help="default: all"
@@ -120,6 +134,10 @@ def _parser() -> argparse.ArgumentParser:
 
     reproduce = _command(commands, "reproduce", "check the lectures' printed numbers", _reproduce)
     reproduce.add_argument("--json", action="store_true", help="print JSON, for scripts")
+    text = "Franklin's county shapefile, if you have it"
+    reproduce.add_argument("--mortality", type=Path, metavar="FILE", help=text)
+    text = "its column of death rates (default: %(default)s)"
+    reproduce.add_argument("--response", default=mortality.RESPONSE, metavar="NAME", help=text)
 
     data = _command(commands, "data", "list or describe the data sets", _list_data).add_subparsers()
     _command(data, "list", "list the data sets", _list_data)

@@ -5,9 +5,13 @@ from collections.abc import Hashable
 from arealkit.explain.global_steps import explain_global
 from arealkit.explain.local_steps import explain_local, explain_smoothing
 from arealkit.explain.page import Explanation
-from arealkit.explore.global_tests import GlobalTest
+from arealkit.explain.sar_steps import explain_bounds, explain_impacts
+from arealkit.explore.global_tests import STATISTICS, GlobalTest
 from arealkit.explore.local_inference import LocalTest
 from arealkit.explore.smoothing import SmoothedValues
+from arealkit.regression.fit import Fit
+from arealkit.regression.impacts import Impacts
+from arealkit.weights.core import Weights
 
 __all__ = ["Explanation", "explain"]
 
@@ -16,7 +20,8 @@ MAX_AREAS = 30
 
 
 def explain(
-    result: GlobalTest | LocalTest | SmoothedValues, area: Hashable | None = None
+    result: GlobalTest | LocalTest | SmoothedValues | Weights | Impacts | Fit,
+    area: Hashable | None = None,
 ) -> Explanation:
     """Write out the arithmetic behind a result, as typeset maths and tables.
 
@@ -24,7 +29,8 @@ def explain(
     ----------
     result
         What a global test, a local test, `arealkit.empirical_bayes` or
-        `arealkit.neighbor_smooth` returned, on a map of at most 30 areas.
+        `arealkit.neighbor_smooth` returned, on a map of at most 30 areas. Weights give the working
+        of their ``rho_bounds()``, and a fit or a table of impacts that of the impacts.
     area
         For a result with a value per area: the one area to work through, on a map of any size.
 
@@ -35,7 +41,15 @@ def explain(
     >>> working.terms["cross_products"], working.terms["sum_of_squares"]
     (-72.0, 116.0)
     """
+    if isinstance(result, Weights):
+        return explain_bounds(result)
+    if isinstance(result, Fit):
+        result = result.impacts()
+    if isinstance(result, Impacts) and hasattr(result, "given"):
+        return explain_impacts(result)
     if isinstance(result, GlobalTest):
+        if result.name not in STATISTICS:
+            raise ValueError(f"There is no worked arithmetic for {result.name}.")
         if area is not None:
             raise ValueError("A global statistic has one value for the whole map; leave out area=.")
         _check_size(result.w.n, "Try it on part of the map, with w.subset.")
@@ -49,6 +63,7 @@ def explain(
             "explain needs the result of an arealkit test or smoother just as it was returned, "
             f"not a slice or copy of it; got {type(result).__name__}."
         )
+    labels = labels.to_flat_index()
     if area is None:
         _check_size(len(labels), "Choose one with area=.")
     elif area not in labels:

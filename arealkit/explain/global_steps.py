@@ -21,6 +21,7 @@ def explain_global(test: GlobalTest) -> Explanation:
 
 def deviations(y: pd.Series, show_table: bool = True) -> tuple[Step, pd.Series, dict[str, float]]:
     """The step that centres the values, the deviations, and their totals."""
+    y = y.set_axis(y.index.to_flat_index())
     z = y - y.mean()
     terms = {"mean": float(y.mean()), "sum_of_squares": float((z**2).sum())}
     table = pd.DataFrame({"y_i": y, "z_i": z, "z_i^2": z**2}).rename_axis("i")
@@ -31,7 +32,10 @@ def deviations(y: pd.Series, show_table: bool = True) -> tuple[Step, pd.Series, 
 
 def _ends(links: pd.Series, values: pd.Series, symbol: str) -> pd.DataFrame:
     """The weight of each link, and the value at its two ends."""
-    ends = {f"{symbol}_{end}": values[links.index.get_level_values(end)].to_numpy() for end in "ij"}
+    ends = {
+        f"{symbol}_{end}": values.loc[list(links.index.get_level_values(end))].to_numpy()
+        for end in "ij"
+    }
     return pd.DataFrame({"w_{ij}": links, **ends})
 
 

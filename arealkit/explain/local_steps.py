@@ -6,7 +6,7 @@ from arealkit.explain.global_steps import deviations
 from arealkit.explain.page import Explanation, Step, factor, frac, tex
 from arealkit.explore.local_inference import LocalInput, LocalTest
 from arealkit.explore.local_tests import LOCAL_G_STAR, LOCAL_GEARY, LOCAL_MORAN
-from arealkit.explore.smoothing import SmoothedValues
+from arealkit.explore.smoothing import SmoothedValues, shrink
 
 
 def explain_local(result: LocalTest, shown: pd.Index) -> Explanation:
@@ -22,7 +22,7 @@ def explain_local(result: LocalTest, shown: pd.Index) -> Explanation:
 def _links(given: LocalInput, values: pd.Series) -> pd.DataFrame:
     """Every link used, labelled by its two ends, with its weight and the value at each end."""
     entries = (given.w.sparse if given.used is None else given.used).sorted_indices().tocoo()
-    ids = given.w.ids
+    ids = given.w.ids.to_flat_index()
     ordered = values.reindex(ids).to_numpy()
     table = {"i": ids[entries.row], "j": ids[entries.col], "w": entries.data}
     return pd.DataFrame(table | {"own": ordered[entries.row], "other": ordered[entries.col]})
@@ -78,7 +78,7 @@ def _centred(result: LocalTest, shown: pd.Index) -> Explanation:
         else "Divide by the variance of y.",
         (
             f"{symbol} = {formula}",
-            f"{symbol} = {arithmetic} = {tex(result.at[shown[0], 'statistic'])}",
+            f"{symbol} = {arithmetic} = {tex(result['statistic'][shown[0]])}",
         ),
     )
     steps = (centring, adding, scaling, _all_areas(result, symbol, {total: sums}))
@@ -93,7 +93,7 @@ def _getis_ord(result: LocalTest, shown: pd.Index) -> Explanation:
     adding, sums = _sums(links, links["other"], ("y_j", "y_j"), shown)
     totals = pd.Series(y.sum() - (0 if star else y[shown]), shown)
     total = r"\sum_j w_{ij} y_j"
-    arithmetic = f"{frac(sums.iloc[0], totals.iloc[0])} = {tex(result.at[shown[0], 'statistic'])}"
+    arithmetic = f"{frac(sums.iloc[0], totals.iloc[0])} = {tex(result['statistic'][shown[0]])}"
     dividing = Step(
         "Divide by the total of all the areas." if star else "Divide by the total of the others.",
         (f"{symbol} = {frac(total, whole)} = {arithmetic}",),
@@ -105,7 +105,8 @@ def _getis_ord(result: LocalTest, shown: pd.Index) -> Explanation:
 
 def explain_smoothing(result: SmoothedValues, shown: pd.Index) -> Explanation:
     """The working of a smoother for the areas `shown`, the first of them in full."""
-    details = result.details.loc[shown]
+    details = result.details.set_axis(result.details.index.to_flat_index()).reindex(shown)
+    smoothed = shrink(details, result.method)
     first, area = details.iloc[0], shown[0]
     k, raw, m = first["weight"], first["raw"], first["target"]
     if "prior_variance" in details:
@@ -127,11 +128,11 @@ def explain_smoothing(result: SmoothedValues, shown: pd.Index) -> Explanation:
     mixture = rf"{tex(k)} \cdot {factor(raw)} + {tex(1 - k)} \cdot {factor(m)}"
     lines = (
         r"\hat\theta_i = k_i r_i + (1 - k_i) m",
-        rf"\hat\theta_i = {mixture} = {tex(result[area])}",
+        rf"\hat\theta_i = {mixture} = {tex(smoothed.iloc[0])}",
     )
     steps.append(Step("Mix the raw value r with m.", lines))
     if len(shown) > 1:
-        table = details[["raw", "target", "weight"]].assign(smoothed=result[shown]).rename_axis("i")
+        table = details[["raw", "target", "weight"]].assign(smoothed=smoothed).rename_axis("i")
         columns = ["r_i", "m", "k_i", r"\hat\theta_i"]
         steps.append(Step("Repeat for every area.", table=table.set_axis(columns, axis=1)))
     return Explanation(result.method, tuple(steps), dict(details.items()))

@@ -11,7 +11,7 @@ from arealkit._display import number
 _PLAIN = {
     r"\sum_i \sum_j": "sum_ij", r"\sum": "sum", r"\bar y": "mean", r"\cdot": "*", r"\ne": "!=",
     r"\hat\theta": "theta", r"\operatorname{E}": "E", r"\qquad": "  ", r"\,": " ",
-    r"\times": "x",
+    r"\times": "x", r"\omega": "omega",
 }  # fmt: skip
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from arealkit._checks import check_choice, check_integer, listing, warn
 from arealkit._labels import Seed, Values
-from arealkit.explore.global_tests import GEARY, MORAN, run_test
+from arealkit.explore.global_tests import GEARY, GEARY_WITH_ISLANDS, MORAN, run_test
 from arealkit.weights.core import Weights, check_weights
 
 COLUMNS = ["statistic", "expected", "variance", "z", "p_value"]
@@ -72,6 +72,9 @@ def correlogram(
     table = pd.DataFrame(rows, index, columns=[*COLUMNS, "areas", "links", "weights"])
     if (empty := table["statistic"].isna()).any():
         warn(f"Too few areas have neighbours at {index.name} {listing(index[empty])}.")
+    elif name == GEARY and not permutations and any(ring.islands for ring in rings.values()):
+        warn(f"Some areas have no neighbours at some separations.{GEARY_WITH_ISLANDS}")
+    table.attrs["name"] = name
     return table
 
 

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 from arealkit._checks import check_choice, check_integer, listing, warn
-from arealkit._display import Summarised, Summary, number
+from arealkit._display import Summarised, Summary, format_p, number
 from arealkit._labels import Floats, Seed, Values, require
 from arealkit.explore import moments
 from arealkit.explore.inference import ALTERNATIVES, checked_variable, normal_p, permutation_p
@@ -19,6 +19,11 @@ from arealkit.weights.core import Weights, check_weights
 
 NULLS = ("normal", "randomisation")
 MORAN, GEARY, GETIS_ORD = "Moran's I", "Geary's C", "Getis-Ord G"
+
+
+GEARY_WITH_ISLANDS = (
+    " With islands, the formula for Geary's C finds clustering too easily: use permutations."
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -32,8 +37,8 @@ class GlobalTest(Summarised):
     statistic
         Its observed value.
     expected, variance, z
-        Its exact moments under the chosen `null`, and the deviate. As in spdep, `z` is positive
-        for positive autocorrelation, even for Geary's C.
+        Its moments under the chosen `null` (exact unless there are islands), and the deviate. As in
+        spdep, `z` is positive for positive autocorrelation, even for Geary's C.
     p_value
         From the permutations if there are any, and from `z` otherwise.
     table
@@ -72,7 +77,7 @@ class GlobalTest(Summarised):
         facts = {
             "weights": f"{self.w.style}, {self.w.n} areas" + f", {islands} islands" * (islands > 0),
             "alternative": self.alternative,
-            "p-value": f"{number(self.p_value)} ({source})",
+            "p-value": f"{format_p(self.p_value)} ({source})",
         }
         return Summary(f"{self.name} = {number(self.statistic)}", facts, self.table)
 
@@ -276,24 +281,30 @@ def _simulate(statistic: Statistic, permutations: int, seed: Seed) -> Floats:
     return simulated
 
 
-def _test(
-    name: str, y: Values, w: Weights, permutations: int, alternative: str, seed: Seed, null: str
-) -> GlobalTest:
-    """`run_test`, with warnings about anything that weakens the result."""
-    result = run_test(name, y, w, permutations, alternative, seed, null)
+def warn_of_pieces(w: Weights, about_islands: str = "") -> None:
+    """Warn if the map has islands, or falls into several components."""
     if w.islands:
         warn(
             f"Islands ({listing(w.islands)}) have no neighbours, so n is reduced from {w.n} to "
-            f"{result.n}. To include them, use w.connect_islands or w.add_links."
+            f"{w.n - len(w.islands)}. To include them, use w.connect_islands or w.add_links."
+            + about_islands
         )
     elif w.n_components > 1:
         warn(
             f"The weights have {w.n_components} components that no link joins, so a difference "
             "in level between them will pass for autocorrelation. See w.components."
         )
+
+
+def _test(
+    name: str, y: Values, w: Weights, permutations: int, alternative: str, seed: Seed, null: str
+) -> GlobalTest:
+    """`run_test`, with warnings about anything that weakens the result."""
+    result = run_test(name, y, w, permutations, alternative, seed, null)
+    warn_of_pieces(w, GEARY_WITH_ISLANDS if name == GEARY and not permutations else "")
     if np.isnan(result.z):
         warn(
-            f"{name} has no z-score under the {null} null: there are too few areas, or the "
+            f"{name} has no z-score under the {null} null: too few areas have neighbours, or the "
             "weights give every arrangement the same value."
         )
     return result

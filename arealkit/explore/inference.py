@@ -13,11 +13,16 @@ ALTERNATIVES = ("greater", "less", "two-sided")
 ADJUSTMENTS = ("fdr", "by", "holm", "bonferroni", "none")
 
 
+def is_constant(values: Floats) -> bool:
+    """Whether values differ by no more than rounding."""
+    return bool(np.ptp(values) <= 1e-14 * np.abs(values).max())
+
+
 def checked_variable(y: Values, w: Weights) -> tuple[Floats, pd.Index]:
     """`y` in the order of the weights, and the caller's order, if a test makes sense at all."""
     check_weights(w)
     values, order = align(y, w.ids)
-    if np.ptp(values) <= 1e-14 * np.abs(values).max():
+    if is_constant(values):
         raise ValueError("y is constant, so it has no spatial pattern to measure.")
     if w.n < 3:
         raise ValueError(f"A test of autocorrelation needs at least 3 areas; got {w.n}.")

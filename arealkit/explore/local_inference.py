@@ -153,7 +153,6 @@ def tabulate(
     if given.permutations:
         lower, upper = _permute(z, w.sparse, term, given.permutations, seed)
         p, above = np.minimum(1, 2 * np.minimum(lower, upper)), upper < lower
-        _check_resolution(given, tests=w.n - len(w.islands))
     else:
         p, above = normal_p(deviate, "two-sided"), deviate > 0
     table = pd.DataFrame(
@@ -170,16 +169,24 @@ def tabulate(
     table["p_adjusted"] = adjust_p(table["p_value"], given.adjust)
     significant = table["p_adjusted"] <= given.alpha
     table["cluster"] = np.select([island, significant], [ISLAND, labels(above)], NOT_SIGNIFICANT)
+    _check_p_values(given, table, z)
     result = LocalTest(table.reindex(given.y.index))
     result.given = given
     return result
 
 
-def _check_resolution(given: LocalInput, tests: int) -> None:
-    """Warn if no area could be significant, however extreme it is."""
-    level = given.alpha / tests if given.adjust in ("holm", "bonferroni") else given.alpha
-    if 2 / (1 + given.permutations) > level:
+def _check_p_values(given: LocalInput, table: pd.DataFrame, z: Floats) -> None:
+    """Warn if the labels may owe more to how the p-values were made than to the map."""
+    significant, draws = table["p_adjusted"] <= given.alpha, given.permutations
+    skewness = np.mean((z / z.std()) ** 3)
+    if not draws and significant.any() and abs(skewness) > 1:
         warn(
-            f"With {given.permutations} permutations no adjusted p-value can reach {given.alpha}. "
-            f"Use at least {int(np.ceil(2 / level))}."
+            f"y is skewed ({skewness:.1f}), so the normal approximation gives p-values that are "
+            "too small, and these clusters may be false. Use permutations=9999."
+        )
+    if draws and ((table["p_value"] <= 2 / (1 + draws)) & ~significant).any():
+        level = given.alpha / (1 if given.adjust == "none" else table["p_value"].count())
+        warn(
+            f"Some areas beat all {draws} permutations and still are not significant. More draws "
+            f"might change that; one such area alone needs at least {int(np.ceil(2 / level))}."
         )

@@ -151,7 +151,8 @@ def local_g(
     `statistic` is this ratio, and `z` is what spdep's ``localG`` returns. Clusters are
     ``"hot spot"`` and ``"cold spot"``. The moments of :math:`G_i^*` let :math:`y_i` vary too, as
     in spdep; permutations hold it fixed, so they test the neighbours alone and give :math:`G_i`
-    and :math:`G_i^*` the same p-values and labels.
+    and :math:`G_i^*` the same p-values. If an area's own value then pulls `z` to the other side
+    from its neighbours, it is labelled ``"high-low"`` or ``"low-high"``.
 
     Parameters
     ----------
@@ -192,10 +193,18 @@ def local_g(
         factor, W @ z, expected, variance, shift=values.mean() * W.sum(axis=1), signed=False
     )
     given = replace(given, used=W)
+
+    def labels(above: NDArray[np.bool_]) -> NDArray[np.str_]:
+        spot, outlier = (
+            np.where(above, "hot spot", "cold spot"),
+            np.where(above, "low-high", "high-low"),
+        )
+        return np.where(above == (test.total > expected), spot, outlier)
+
     return tabulate(
         given, test, z, seed,
         lambda own, others: others,
-        lambda above: np.where(above, "hot spot", "cold spot"),
+        labels,
     )  # fmt: skip
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv, gammaincinv
 
-from arealkit._checks import check_choice, check_positive, check_probability
+from arealkit._checks import check_choice, check_positive, check_probability, warn
 from arealkit._labels import Floats, Values, align_pair, require
 
 
@@ -20,6 +20,8 @@ def counts_and_exposure(
     require(
         n > 0, f"{names[1]} is zero or negative", "Drop these areas, or merge them with others."
     )
+    if 0 < y.max() < 1:
+        warn(f"Every value of {names[0]} is below 1. Are these rates, where counts are needed?")
     return y, n
 
 
@@ -84,7 +86,7 @@ def rates(
         require(y <= n, "There are more events than people", "Use family='poisson'.")
         lower = np.where(y > 0, betaincinv(y, n - y + 1, tail), 0.0)
         upper = np.where(y < n, betaincinv(y + 1, n - y, 1 - tail), 1.0)
-        rse = np.sqrt((1 - y / n) / y)
+        rse = np.sqrt((1 - (y + 0.5) / (n + 1)) / y)  # the half keeps 1 of 1 from looking exact
     estimates = {"rate": per * y / n, "lower": per * lower, "upper": per * upper}
     return pd.DataFrame({"events": y, "population": n} | estimates | reliability(rse, max_rse))
 

@@ -1,12 +1,10 @@
 """Shrinking noisy values towards a global or a local mean."""
 
-import numbers
-
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from arealkit._checks import check_choice, listing, warn
+from arealkit._checks import check_choice, check_fraction, listing, warn
 from arealkit._labels import Values, align, reorder
 from arealkit.explore.rates import counts_and_exposure
 from arealkit.weights.core import Weights, check_weights
@@ -77,7 +75,7 @@ def empirical_bayes(
     noise = details["target"] / n
     # 0 / 0 arises only where no event was seen, and there raw and target are both zero.
     details["weight"] = (details["prior_variance"] / (details["prior_variance"] + noise)).fillna(0)
-    return _shrink(details, method)
+    return shrink(details, method)
 
 
 def neighbor_smooth(y: Values, w: Weights, alpha: float = 1) -> SmoothedValues:
@@ -95,14 +93,13 @@ def neighbor_smooth(y: Values, w: Weights, alpha: float = 1) -> SmoothedValues:
     [30.0, 26.0, 28.0, 24.0]
     """
     check_weights(w)
-    if not isinstance(alpha, numbers.Real) or not 0 <= alpha <= 1:
-        raise ValueError(f"alpha must lie between 0 and 1; got {alpha!r}.")
+    check_fraction("alpha", alpha)
     values, order = align(y, w.ids)
     raw = pd.Series(values, w.ids)
     target = w.row_standardize().lag(raw).where(w.cardinalities > 0, raw)
     _warn_of_islands(w)
     details = pd.DataFrame({"raw": raw, "target": target, "weight": 1.0 - alpha})
-    return _shrink(details.reindex(order), f"Neighbour smoothing ({w.style} weights)")
+    return shrink(details.reindex(order), f"Neighbour smoothing ({w.style} weights)")
 
 
 def _local_prior(
@@ -127,7 +124,8 @@ def _warn_of_islands(w: Weights) -> None:
         )
 
 
-def _shrink(details: pd.DataFrame, method: str) -> SmoothedValues:
+def shrink(details: pd.DataFrame, method: str) -> SmoothedValues:
+    """Mix the raw values and their targets."""
     k = details["weight"]
     result = SmoothedValues(k * details["raw"] + (1 - k) * details["target"], name="smoothed")
     result.details, result.method = details, method

@@ -1,5 +1,7 @@
-"""Linear algebra that the methods share."""
+"""Linear algebra that the methods share: sparse factorisation, eigenvalues and log-determinants."""
 
+from arealkit.linalg.autoregression import Autoregression, autoregression
 from arealkit.linalg.eigen import extreme_eigenvalues
+from arealkit.linalg.factor import Pencil, lu
 
-__all__ = ["extreme_eigenvalues"]
+__all__ = ["Autoregression", "Pencil", "autoregression", "extreme_eigenvalues", "lu"]

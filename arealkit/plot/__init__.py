@@ -8,12 +8,15 @@ from arealkit.plot.classing import class_breaks
 from arealkit.plot.diagnostics import correlogram, funnel, moran_scatter, permutation_histogram
 from arealkit.plot.furniture import north_arrow, outline, scale_bar
 from arealkit.plot.graphs import cells, neighbor_graph
+from arealkit.plot.interactive import Slider, slider
 from arealkit.plot.maps import choropleth, cluster_map
+from arealkit.plot.models import impacts, profile
 from arealkit.plot.style import STYLE
 from arealkit.plot.symbols import cartogram, symbol_map
 
 __all__ = [
     "STYLE",
+    "Slider",
     "cartogram",
     "cells",
     "choropleth",
@@ -21,11 +24,14 @@ __all__ = [
     "cluster_map",
     "correlogram",
     "funnel",
+    "impacts",
     "moran_scatter",
     "neighbor_graph",
     "north_arrow",
     "outline",
     "permutation_histogram",
+    "profile",
     "scale_bar",
+    "slider",
     "symbol_map",
 ]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap
 from numpy.typing import ArrayLike
 
 from arealkit._checks import check_choice, check_integer
@@ -65,16 +65,24 @@ def class_breaks(
         )
         edges = np.union1d(below, above)
         # With nothing below the centre, values exactly at it need a class of their own.
-        return np.append(center, edges) if y.min() == center else edges
+        return (
+            np.append(center, edges)
+            if y.min() == center and (len(edges) == 1 or edges[1] > center)
+            else edges
+        )
     if y.min() == y.max():
         return np.array([y[0], y[0]])
+    distinct = np.unique(y)
+    if scheme != "equal_interval" and len(distinct) <= k:
+        return np.append(distinct[0], distinct)
     if scheme == "natural_breaks" and len(y) > JENKS_SIZE:
-        y = np.quantile(y, np.linspace(0, 1, JENKS_SIZE))
+        y = np.union1d(np.quantile(y, np.linspace(0, 1, JENKS_SIZE)), distinct[: k + 1])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about ties, and about running without numba
-        classifier = getattr(mapclassify, SCHEMES[scheme])
-        upper = classifier(y, k if scheme == "equal_interval" else min(k, len(np.unique(y)))).bins
-    return np.array([y.min(), *upper[:-1], y.max()])
+        inner = getattr(mapclassify, SCHEMES[scheme])(y, k).bins[:-1]
+    # Where ties have swallowed some classes, spend those on the distinct values.
+    spare = np.quantile(distinct, np.linspace(0, 1, k - len(inner) + 1)[1:-1])
+    return np.array([distinct[0], *np.union1d(inner, spare), distinct[-1]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,19 +107,20 @@ class Classes:
         bar = ax.figure.colorbar(
             mappable, cax=ax.inset_axes(box), orientation="horizontal", extend=self.extend
         )
-        bar.set_ticks(steps.tolist(), labels=_edge_labels(self.edges), fontsize="small")
+        labels = _edge_labels(self.edges)
+        crowded = len(labels) * max(map(len, labels)) > 36
+        bar.set_ticks(steps.tolist(), labels=labels, fontsize="small", rotation=90 * crowded)
         bar.set_label(literal("" if label is None else label))
 
 
 def _edge_labels(edges: Floats) -> list[str]:
-    """The shortest labels that tell the edges apart."""
-    for digits in range(2, 17):
-        rounded = [
-            float(f"{edge:.{digits}g}") if abs(edge) < 10**digits else round(edge) for edge in edges
-        ]
-        exact = all(float(f"{edge:.3g}") == edge for edge in edges)
-        if len(set(rounded)) == len(set(edges)) and (digits > 2 or not exact):
-            break
+    """Round numbers as they are, and others with three digits or enough to tell them apart."""
+    rounded = [float(f"{edge:.5g}") for edge in edges]
+    if not np.allclose(rounded, edges, rtol=1e-12, atol=0):
+        for digits in range(3, 17):
+            rounded = [float(f"{edge:.{digits}g}") for edge in edges]
+            if len(set(rounded)) == len(set(edges)):
+                break
     return [f"{value:z,.15g}".replace("-", "\N{MINUS SIGN}") for value in rounded]
 
 
@@ -121,7 +130,7 @@ def classify(
     k: int,
     breaks: ArrayLike | None,
     center: float | None,
-    cmap: str | None,
+    cmap: str | Colormap | None,
 ) -> Classes:
     """The classes and colours for a map of `y`."""
     edges = class_breaks(y, scheme, k, center) if breaks is None else np.asarray(breaks, float)
@@ -141,6 +150,6 @@ def classify(
         side = (edges[:-1] >= center).astype(int) - (edges[1:] <= center)
         steps = np.cumsum(side > 0) - np.cumsum(side[::-1] < 0)[::-1]
         shade = 0.5 + 0.44 * (steps - 0.35 * np.sign(steps)) / max(np.abs(steps).max() - 0.35, 1)
-    palette = mpl.colormaps[cmap or (SEQUENTIAL if center is None else DIVERGING)](shade)
+    palette = mpl.colormaps.get_cmap(cmap or (SEQUENTIAL if center is None else DIVERGING))(shade)
     ends = {(False, False): "neither", (True, False): "min", (False, True): "max"}
     return Classes(edges, palette, ends.get((y.min() < edges[0], y.max() > edges[-1]), "both"))

@@ -19,7 +19,7 @@ from arealkit.weights.core import Weights
 
 def _name_points(ax: Axes, x: pd.Series, y: pd.Series, labels: Iterable[Hashable]) -> None:
     """Write labels beside points, on the side that faces the middle of the plot."""
-    for label in labels:
+    for label in [labels] if isinstance(labels, str) else labels:
         if label not in x.index:
             raise ValueError(f"No point is labelled {label!r}.")
         leftwards = (ax.transScale + ax.transLimits).transform((x[label], y[label]))[0] > 0.7
@@ -98,9 +98,7 @@ def permutation_histogram(test: GlobalTest, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def correlogram(
-    table: pd.DataFrame, *, level: float = 0.95, label: str = "Moran's I", ax: Axes | None = None
-) -> Axes:
+def correlogram(table: pd.DataFrame, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """Plot the result of `arealkit.correlogram` against the band that chance would give.
 
     The band is pointwise: it holds each value separately with probability `level`.
@@ -126,7 +124,7 @@ def correlogram(
     ax.fill_between(x, low, high, color="#dedede", label=f"{100 * level:g}% of shuffled maps")
     ax.plot(x, table["expected"], color=GREY, linewidth=0.8)
     ax.plot(x, table["statistic"], "o-", color=BLUE, label="observed")
-    ax.set(xlabel=xlabel, ylabel=literal(label))
+    ax.set(xlabel=xlabel, ylabel=table.attrs.get("name", "statistic"))
     ax.legend(frameon=False)
     return ax
 

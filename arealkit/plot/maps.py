@@ -6,6 +6,7 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import Colormap
 from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
@@ -42,7 +43,7 @@ def choropleth(
     *,
     breaks: ArrayLike | None = None,
     center: float | None = None,
-    cmap: str | None = None,
+    cmap: str | Colormap | None = None,
     label: str | None = None,
     flag: Values | None = None,
     flag_label: str = "Unreliable",
@@ -67,7 +68,7 @@ def choropleth(
     center
         A meaningful middle, such as 1 for an SMR. Colours diverge from it.
     cmap
-        The name of a matplotlib colour map.
+        A matplotlib colour map, or its name.
     label
         The caption of the key, with units. By default, the name of the values.
     flag, flag_label

@@ -14,6 +14,7 @@ from arealkit.weights.convert import (
 )
 from arealkit.weights.core import Weights
 from arealkit.weights.distance import (
+    covariate,
     distance_band,
     distance_classes,
     exponential,
@@ -25,6 +26,7 @@ from arealkit.weights.files import read, write
 
 __all__ = [
     "Weights",
+    "covariate",
     "distance_band",
     "distance_classes",
     "exponential",

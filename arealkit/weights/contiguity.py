@@ -114,4 +114,5 @@ def _border_length(a: Shapes, b: Shapes, tolerance: float) -> Floats:
     common = shapely.intersection(shapely.make_valid(a), shapely.make_valid(b))
     parts, pair = shapely.get_parts(common, return_index=True)
     lengths = shapely.length(parts) / np.where(shapely.get_dimensions(parts) == 2, 2, 1)
-    return np.bincount(pair, lengths, minlength=len(a)).astype(float)
+    total = np.bincount(pair, lengths, minlength=len(a))
+    return np.where(total > tolerance, total, 0.0)  # anything shorter is a point

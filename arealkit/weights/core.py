@@ -18,6 +18,7 @@ from scipy.sparse.csgraph import connected_components
 from arealkit._checks import check_choice, check_integer, check_positive, listing
 from arealkit._display import Summarised, Summary
 from arealkit._labels import Floats, Integers, Values, align, check_unique, reorder
+from arealkit.linalg import autoregression
 from arealkit.weights.geometry import label_ranks, planar_shapes, rounding_error
 
 #: The most entries that a dense matrix or a list of pairs may have: those of 10,000 areas.
@@ -137,7 +138,8 @@ class Weights(Summarised):
     def links(self) -> pd.DataFrame:
         """One row for each non-zero entry: ``area``, ``neighbor`` and ``weight``."""
         entries = self._matrix.tocoo()
-        area, neighbor = self._ids[entries.row], self._ids[entries.col]
+        ids = self._ids.to_flat_index()
+        area, neighbor = ids[entries.row], ids[entries.col]
         return pd.DataFrame({"area": area, "neighbor": neighbor, "weight": entries.data})
 
     def to_frame(self) -> pd.DataFrame:
@@ -165,6 +167,25 @@ class Weights(Summarised):
         """
         values, order = align(y, self._ids)
         return pd.Series(self._matrix @ values, self._ids, name="lag").reindex(order)
+
+    def rho_bounds(self) -> tuple[float, float]:
+        r"""The open interval about 0 on which :math:`I - \rho W` is invertible.
+
+        Its ends are the reciprocals of the smallest and the largest real eigenvalue, as in
+        spatialreg. An end is infinite if no eigenvalue has that sign. Large sparse weights need no
+        dense decomposition. ``ak.explain(w)`` shows the working.
+
+        Examples
+        --------
+        >>> [round(end, 3) for end in ak.weights.lattice(1, 3).rho_bounds()]
+        [-0.707, 0.707]
+        """
+        return self._rho_bounds
+
+    @cached_property
+    def _rho_bounds(self) -> tuple[float, float]:
+        system = autoregression(self._matrix)
+        return system.lower, system.upper
 
     # New weights from old
 

@@ -9,8 +9,15 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
-from arealkit._checks import check_choice, check_integer, check_positive, listing, warn
-from arealkit._labels import Floats, Integers
+from arealkit._checks import (
+    check_choice,
+    check_fraction,
+    check_integer,
+    check_positive,
+    listing,
+    warn,
+)
+from arealkit._labels import Floats, Integers, as_numbers
 from arealkit.weights.core import MAX_PAIRS, Weights, from_pairs
 from arealkit.weights.geometry import centroids, label_ranks, planar_shapes, rounding_error
 
@@ -56,6 +63,9 @@ def distance_band(gdf: gpd.GeoDataFrame, upper: float, lower: float = 0) -> Weig
     if lower >= upper:
         raise ValueError(f"lower must be less than upper; got {lower} and {upper}.")
     i, j, _ = _pairs(gdf, upper, lower)
+    if len(i) == 0 and lower == 0:
+        warn(f"No two areas lie within {upper} of each other. Check the units of the map.")
+
     return from_pairs(i, j, 1.0, gdf.index, mirror=True)
 
 
@@ -136,6 +146,49 @@ def exponential(gdf: gpd.GeoDataFrame, rate: float, cutoff: float | None = None)
     return _decayed(i, j, np.exp(-rate * d), gdf.index, mirror=True)
 
 
+def covariate(
+    gdf: gpd.GeoDataFrame,
+    column: str,
+    alpha: float,
+    *,
+    column_scale: float = 1,
+    distance_scale: float = 1,
+    cutoff: float | None = None,
+) -> Weights:
+    r"""Ejigu's weights, which fade with distance and with difference in a covariate :math:`e`.
+
+    .. math:: w_{ij} = \exp\left(-\alpha \frac{|e_i - e_j|}{s_e}
+              - (1 - \alpha) \frac{d_{ij}}{s_d}\right)
+
+    Parameters
+    ----------
+    gdf, column
+        The map, and the name of the covariate.
+    alpha
+        From 0 (distance alone) to 1 (the covariate alone).
+    column_scale, distance_scale
+        :math:`s_e` and :math:`s_d`. The two differences are added, so their units matter as much
+        as `alpha` does: ``distance_scale=1000`` measures a map in metres in kilometres.
+    cutoff
+        Pairs further apart, in the units of the map, get no link.
+
+    Examples
+    --------
+    >>> w = ak.weights.covariate(ak.datasets.toy_grid(), "y", alpha=0.5, column_scale=10)
+    >>> w.to_frame().loc["B"].round(3).tolist()
+    [0.301, 0.0, 0.404, 0.549]
+    """
+    check_fraction("alpha", alpha)
+    check_positive("column_scale", column_scale)
+    check_positive("distance_scale", distance_scale)
+    i, j, d = _pairs(gdf, cutoff)
+    if column not in gdf:
+        raise ValueError(f"The map has no column {column!r}. It has {listing(gdf.columns, 30)}.")
+    e = as_numbers(gdf[column], "The column").to_numpy()
+    separation = alpha * np.abs(e[i] - e[j]) / column_scale + (1 - alpha) * d / distance_scale
+    return _decayed(i, j, np.exp(-separation), gdf.index, mirror=True)
+
+
 def kernel(
     gdf: gpd.GeoDataFrame,
     bandwidth: float | None = None,
@@ -181,10 +234,10 @@ def kernel(
     check_integer("k", k, 1)
     if k > len(gdf) - 2:
         raise ValueError(f"An adaptive kernel with k={k} needs at least {k + 2} areas.")
-    i, j, d = _nearest(gdf, k + 1)
-    h = d.max(axis=1, keepdims=True)
+    i, j, d = _nearest(gdf, k)
+    h = _nearest(gdf, k + 1)[2].max(axis=1, keepdims=True)
     weight = KERNELS[kind](np.divide(d, h, out=np.zeros(d.shape), where=h > 0))
-    keep = (np.arange(k + 1) < k) & (d <= (cutoff or np.inf))
+    keep = d <= (cutoff or np.inf)
     return _decayed(i[keep], j[keep], weight[keep], gdf.index, mirror=False)
 
 
@@ -193,7 +246,9 @@ def _decayed(i: Integers, j: Integers, weight: Floats, ids: pd.Index, mirror: bo
     w = from_pairs(i, j, weight, ids, mirror=mirror)
     lost = pd.Index(w.islands).intersection(ids[np.union1d(i, j)])
     if len(lost):
-        warn(f"Every weight of {listing(lost)} decays to zero. Check the units of the map.")
+        warn(
+            f"Every weight of {listing(lost)} decays to zero. Check for ties, and the map's units."
+        )
     return w
 
 

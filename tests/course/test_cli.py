@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import threading
 from dataclasses import replace
@@ -83,7 +84,8 @@ def test_steps_out_of_order_say_what_to_do(tmp_path, capsys, step, extra, messag
     assert message in capsys.readouterr().err
 
 
-def test_a_broken_submission_does_not_stop_the_class(tmp_path, capfd):
+def test_a_broken_submission_does_not_stop_the_class(tmp_path, capfd, monkeypatch):
+    monkeypatch.setenv("PATH", os.defpath)  # as when the environment is not activated
     name = classroom.init(tmp_path)[0]
     assert main(["course", "release", str(tmp_path), name]) == 0
     for student in ("broken", "misnamed", "sound"):
@@ -91,9 +93,18 @@ def test_a_broken_submission_does_not_stop_the_class(tmp_path, capfd):
     (tmp_path / f"submitted/broken/{name}/{name}.ipynb").write_text("{ not JSON")
     misnamed = tmp_path / f"submitted/misnamed/{name}/{name}.ipynb"
     misnamed.rename(misnamed.with_stem("final version"))
+    shutil.copytree(tmp_path / "release" / name, tmp_path / "submitted/loose")
     assert main(["course", "grade", str(tmp_path)]) == 1
-    report = capfd.readouterr().err
-    assert "'broken'" in report and "misnamed" in report
+    broken, loose, misnamed = (
+        capfd.readouterr().err.partition("Not graded:")[2].strip().splitlines()
+    )
+    assert "broken" in broken and "could not read" in broken
+    assert "loose" in loose and "should be at" in loose
+    assert "final version" in misnamed and "should be called" in misnamed
+    assert main(["course", "export", str(tmp_path)]) == 0
+    assert [line[:6] for line in (tmp_path / "grades.csv").read_text().splitlines()[1:]] == [
+        "sound,"
+    ]
     assert (tmp_path / f"autograded/sound/{name}/{name}.ipynb").is_file()
     (tmp_path / "grades.csv").write_text("mine")
     assert main(["course", "export", str(tmp_path)]) == 2

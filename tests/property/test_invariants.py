@@ -107,3 +107,12 @@ def test_empirical_bayes_shrinks_small_areas_most(rng):
 def test_adjustments_are_ordered(p):
     none, fdr, holm, bonferroni = (ak.adjust_p(p, m) for m in ("none", "fdr", "holm", "bonferroni"))
     assert ((none <= fdr + 1e-15) & (fdr <= holm + 1e-15) & (holm <= bonferroni)).all()
+
+
+@given(maps(), generators, st.sampled_from([ak.sar_lag, ak.sar_error]))
+def test_both_log_determinants_find_the_highest_point(case, rng, model):
+    y, w = case
+    data = pd.DataFrame({"y": y, "x": rng.normal(size=w.n)})
+    by_eigenvalues, by_factors = (model("y ~ x", data, w, method=m) for m in ("eigen", "sparse"))
+    assert by_factors.llf == pytest.approx(by_eigenvalues.llf, abs=1e-4)
+    assert by_eigenvalues.profile().max() <= by_eigenvalues.llf + 1e-8

@@ -1,12 +1,8 @@
 # Writes spdep.json.gz, the values that test_spdep.py compares with.
 # Run from the project's root: Rscript tests/reference/make_spdep.R
 # Needs sf, spdep and jsonlite.
-suppressMessages({library(sf); library(spdep)})
-invisible(set.ZeroPolicyOption(TRUE))
+source("tests/reference/common.R")
 
-read_map <- function(name) {
-  st_set_crs(st_read(sprintf("/vsigzip/data/%s.geojson.gz", name), quiet = TRUE), NA)
-}
 # Neighbours as positions counted from 0.
 positions <- function(nb) lapply(nb, function(j) I(j[j > 0] - 1))
 estimates <- function(test) unname(c(test$estimate, test$statistic, test$p.value))
@@ -75,7 +71,6 @@ rates <- function(name, events, population) {
 counties <- read_map("us_counties")
 p <- c(0.001, 0.04, NA, 0.012, 0.3, 0.012, 0.9, 0.02, 0.0004)
 values <- list(
-  versions = list(R = R.version.string, spdep = as.character(packageVersion("spdep"))),
   maps = list(
     scotland = one_map("scotland", quote(cases / expected)),
     north_carolina = one_map("north_carolina", quote(1000 * deaths74 / births74)),
@@ -93,6 +88,4 @@ values <- list(
     lapply(list(fdr = "BH", by = "BY", holm = "holm", bonferroni = "bonferroni"), p.adjust, p = p)
   )
 )
-file <- gzfile("tests/reference/spdep.json.gz", "w")
-writeLines(jsonlite::toJSON(values, digits = NA, auto_unbox = TRUE, na = "null"), file)
-close(file)
+save_values(values, "spdep")

@@ -59,6 +59,7 @@ def test_files_pass_both_ways(nc, tmp_path, suffix):
     assert ak.weights.read(theirs, ids=w.ids) == w
 
 
+@pytest.mark.filterwarnings("ignore:The alternative hypothesis", "ignore:Some areas beat all")
 def test_conditional_permutation_within_monte_carlo_error(nc):
     w, draws = ak.weights.queen(nc).row_standardize(), 4999
     ours = ak.local_moran(nc["rate"], w, draws, seed=1)["p_value"] / 2

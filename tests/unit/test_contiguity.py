@@ -98,3 +98,7 @@ def test_lattice_matches_polygons(kind, build):
 @pytest.mark.parametrize("build", [rook, queen, shared_border])
 def test_a_single_area_is_an_island(build):
     assert build(frame(box(0, 0, 1, 1))).islands == ["a"]
+
+
+def test_snap_keeps_hairline_overlaps_at_corners_from_becoming_edges(toy):
+    assert rook(toy.buffer(0.001), snap=0.01) == rook(toy)

@@ -71,7 +71,7 @@ def test_coincident_points_are_named_by_inverse_distance_and_kept_by_bands():
 
 
 def test_a_rate_in_the_wrong_units_warns(nc):
-    with pytest.warns(ak.ArealWarning, match="units of the map"):
+    with pytest.warns(ak.ArealWarning, match="map's units"):
         weights.exponential(nc, rate=1)
 
 
@@ -112,3 +112,13 @@ def test_a_huge_dense_request_is_refused_but_a_sparse_one_is_not():
 def test_bad_arguments(toy, call, message):
     with pytest.raises(ValueError, match=message):
         call(toy)
+
+
+def test_an_adaptive_kernel_breaks_ties_as_knn_does():
+    grid = ak.datasets.grid(np.zeros((6, 6)))
+    assert weights.kernel(grid.sample(frac=1, random_state=1), k=3).binary() == weights.knn(grid, 3)
+
+
+def test_an_empty_band_warns(nc):
+    with pytest.warns(ak.ArealWarning, match="units of the map"):
+        weights.distance_band(nc, 50)

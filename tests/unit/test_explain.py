@@ -5,6 +5,8 @@ import pytest
 
 import arealkit as ak
 
+pytestmark = pytest.mark.filterwarnings("ignore:y is skewed")
+
 Y = np.array([3, -1, 4, 1, 5, 9, 2, 6, 5]) + 1.5
 RESULTS = {
     "moran": lambda w: ak.moran(Y, w),
@@ -62,3 +64,9 @@ def test_labels_are_neither_markup_nor_maths(toy, test):
     assert "<b>" not in html
     assert not any(label in outside_protected_text for label in odd.index)
     assert r"\frac" in html
+
+
+@pytest.mark.parametrize("result", RESULTS)
+def test_labels_of_two_levels(result):
+    w = WEIGHTS["binary"].relabel([(row, column) for row in "abc" for column in "xyz"])
+    assert "<li>" in ak.explain(RESULTS[result](w))._repr_html_()

@@ -97,7 +97,7 @@ def test_bad_arguments(toy):
     with pytest.raises(ValueError, match="'two-sided'"):
         ak.moran(y, w, alternative="both")
     with pytest.raises(ValueError, match="Every area is an island"):
-        ak.moran(y, ak.weights.distance_band(toy, 0.5))
+        ak.moran(y, ak.weights.from_matrix(np.zeros((4, 4)), toy.index))
 
 
 @every_test
@@ -154,3 +154,10 @@ def test_correlogram_by_distance_and_beyond_the_map(nc, toy):
     with pytest.warns(ak.ArealWarning, match="order 3"):
         table = ak.correlogram(toy["y"], ak.weights.rook(toy), [1, 3])
     assert table["statistic"].isna().tolist() == [False, True]
+
+
+def test_gearys_formula_with_islands_points_to_permutations(scotland):
+    y, w = scotland["cases"], ak.weights.queen(scotland)
+    for call in (lambda: ak.geary(y, w), lambda: ak.correlogram(y, w, 2, statistic="geary")):
+        with pytest.warns(ak.ArealWarning, match="use permutations"):
+            call()

@@ -7,6 +7,7 @@ import pytest
 
 import arealkit as ak
 
+pytestmark = pytest.mark.filterwarnings("ignore:y is skewed", "ignore:Some areas beat all")
 gi = partial(ak.local_g, star=False)
 every_test = pytest.mark.parametrize("test", [ak.local_moran, ak.local_geary, gi, ak.local_g])
 Y = np.array([1.0, 2, 3, 5, 11, 30])
@@ -127,9 +128,11 @@ def test_areas_that_cannot_vary_are_not_significant():
         assert np.isnan(row["z"]) and row["p_value"] == 1 and row["cluster"] == "not significant"
 
 
-def test_too_few_permutations_for_the_adjustment_warns(nc):
-    with pytest.warns(ak.ArealWarning, match="at least 4000"):
-        ak.local_moran(nc["rate"], ak.weights.queen(nc), 999, seed=1, adjust="bonferroni")
+def test_too_few_permutations_for_the_adjustment_warns():
+    y = np.random.default_rng(0).normal(size=(30, 30))
+    y[10:13, 10:13] += 10
+    with pytest.warns(ak.ArealWarning, match="beat all 999 permutations.*at least 36000"):
+        ak.local_moran(y.ravel(), ak.weights.lattice(30, 30, "queen"), 999, seed=1)
 
 
 def test_the_result_says_what_it_used_and_behaves_as_a_frame(nc):
@@ -137,3 +140,18 @@ def test_the_result_says_what_it_used_and_behaves_as_a_frame(nc):
     assert "binary weights" in repr(result) and "binary weights" in result._repr_html_()
     assert type(result.head()) is pd.DataFrame
     assert nc.join(result)["z"].equals(result["z"])
+
+
+def test_clusters_from_the_normal_approximation_on_skewed_data_warn():
+    y = np.random.default_rng(0).lognormal(0, 1.5, 900)
+    with pytest.warns(ak.ArealWarning, match="skewed"):
+        ak.local_moran(y, ak.weights.lattice(30, 30))
+
+
+def test_g_star_does_not_call_a_peak_among_low_values_a_cold_spot():
+    y = np.random.default_rng(0).normal(10, 1, (9, 9))
+    y[3:6, 3:6], y[4, 4] = 7, 100
+    row = ak.local_g(y.ravel(), ak.weights.lattice(9, 9, "queen"), True, 999, 1, adjust="none").loc[
+        40
+    ]
+    assert row["z"] > 0 and row["cluster"] == "high-low"

@@ -1,4 +1,5 @@
 import matplotlib as mpl
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from matplotlib.offsetbox import AnchoredOffsetbox
@@ -6,6 +7,8 @@ from scipy.spatial.distance import pdist
 
 import arealkit as ak
 from arealkit.plot.classing import classify
+
+pytestmark = pytest.mark.filterwarnings("ignore:y is skewed")
 
 
 def legend(ax):
@@ -150,3 +153,28 @@ def test_labels_are_not_maths_and_settings_are_left_alone(toy):
 def test_bad_input(toy, values, options, message):
     with pytest.raises(ValueError, match=message):
         ak.plot.choropleth(toy, values, **options)
+
+
+def test_ties_do_not_use_up_the_classes():
+    assert ak.plot.class_breaks([0] + [1] * 9).tolist() == [0, 0, 1]
+    edges = ak.plot.class_breaks([0] * 75 + list(range(10, 130, 10)))
+    assert edges.tolist() == [0, 0, 30, 60, 90, 120]
+
+
+def test_the_key_prints_given_breaks_and_the_correlogram_its_statistic(nc):
+    (key,) = ak.plot.choropleth(nc, "rate", breaks=[0, 0.667, 1.25, 12.25]).child_axes
+    assert [label.get_text() for label in key.get_xticklabels()] == ["0", "0.667", "1.25", "12.25"]
+    table = ak.correlogram(nc["rate"], ak.weights.queen(nc), 2, statistic="geary")
+    assert ak.plot.correlogram(table).get_ylabel() == "Geary's C"
+
+
+def test_a_slider_holds_a_frame_for_each_value_and_leaves_no_figure_open(toy):
+    shown = ak.plot.slider(
+        lambda k: ak.plot.cells(toy, k * toy["y"]), [1, 2, 3], "<k>", alt='"a"', start=2
+    )
+    assert len(set(shown.frames)) == 3 and plt.get_fignums() == []
+    html = shown._repr_html_()
+    assert html.count("display:none") == 2 and 'value="1"' in html
+    assert "<k>" not in html and '"a"' not in html
+    with pytest.raises(ValueError, match="must return a figure"):
+        ak.plot.slider(lambda k: None, [1, 2], "k", alt="")

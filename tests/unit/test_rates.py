@@ -125,3 +125,13 @@ def test_variance_stabilising_transformations():
 def test_values_out_of_range_are_named(call, message):
     with pytest.raises(ValueError, match=message):
         call(pd.Series({"a": 0, "b": 9}))
+
+
+def test_doubtful_counts(nc):
+    assert not ak.rates([1], [1], family="binomial")["reliable"].any()
+    with pytest.warns(ak.ArealWarning, match="Are these rates"):
+        ak.empirical_bayes(nc["rate"] / 1000, nc["births74"])
+    with pytest.raises(ValueError, match="ambiguous"):
+        ak.empirical_bayes(nc["deaths74"][::-1], nc["births74"].to_numpy(), ak.weights.queen(nc))
+    with pytest.raises(ValueError, match="constant"):
+        ak.transform.zscore(nc["births74"] * 0.1 / nc["births74"])

@@ -8,6 +8,8 @@ from scipy import sparse
 import arealkit as ak
 from arealkit import weights
 
+pytestmark = pytest.mark.filterwarnings("ignore:y is skewed")
+
 
 def test_weights_cannot_be_changed_from_outside():
     matrix = sparse.csr_array([[0.0, 1], [1, 0]])

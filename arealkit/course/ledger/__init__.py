@@ -4,18 +4,20 @@ A topic is a TOML file of printed values, and a module of the same name whose ``
 the library's value for each.
 """
 
-import importlib
 import math
 import tomllib
+from collections.abc import Mapping
 from dataclasses import dataclass
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 from arealkit._checks import check_choice
+from arealkit.course.ledger import maps, meuse, mortality, small_sar, toy_grid
 
-TOPICS = ("toy_grid", "maps")
 REPRODUCED, CORRECTED, APPROXIMATE = "reproduced", "corrected", "approximate"
-UNAVAILABLE = ("needs download", "data not public")
+NOT_VERIFIED = "not verified"
+UNAVAILABLE = ("needs download", "data not public", NOT_VERIFIED)
 
 
 @dataclass(frozen=True)
@@ -40,19 +42,24 @@ class Row:
 
 
 def _decimals(printed: str) -> int:
-    return len(printed.partition(".")[2])
+    return -int(Decimal(printed).as_tuple().exponent)
+
+
+def _half_unit(printed: str) -> float:
+    """The most that rounding can have moved a printed number."""
+    return 0.5 * 10.0 ** -_decimals(printed)
 
 
 def _prints_as(computed: float | str, printed: str) -> bool:
     """Whether a value, rounded as the lecture rounds, is the one printed."""
     if isinstance(computed, str):
         return computed == printed
-    return abs(computed - float(printed)) <= 0.5 * 10.0 ** -_decimals(printed) + 1e-12
+    return abs(computed - float(printed)) <= _half_unit(printed) * (1 + 1e-9)
 
 
 def _bears_out(status: str, entry: dict[str, Any], computed: float | str | None) -> bool:
     check_choice("status", status, (REPRODUCED, CORRECTED, APPROXIMATE, *UNAVAILABLE))
-    if computed is None:
+    if computed is None or status == NOT_VERIFIED:  # a guessed recipe may well differ
         return status in UNAVAILABLE
     if status == APPROXIMATE:
         return math.isclose(float(computed), float(entry["printed"]), abs_tol=entry["tolerance"])
@@ -61,20 +68,52 @@ def _bears_out(status: str, entry: dict[str, Any], computed: float | str | None)
     return _prints_as(computed, entry["printed"])
 
 
-def ledger() -> list[Row]:
-    """Compute every row."""
+def _entries(topic: str) -> tuple[str, dict[str, dict[str, Any]]]:
+    """The title of a topic, and its printed values with their defaults filled in."""
+    table = tomllib.loads(Path(__file__).with_name(f"{topic}.toml").read_text(encoding="utf-8"))
+    defaults = {"lecture": table["lecture"], "status": table.get("status", REPRODUCED), "note": ""}
+    return table["title"], {
+        quantity: defaults | ({"printed": listed} if isinstance(listed, str) else listed)
+        for quantity, listed in table["printed"].items()
+    }
+
+
+def _row(title: str, quantity: str, entry: dict[str, Any], value: float | str | None) -> Row:
+    computed = value if value is None or isinstance(value, str) else float(value)
+    status, printed = entry["status"], entry["printed"]
+    if status == NOT_VERIFIED and computed is not None and _prints_as(computed, printed):
+        status = REPRODUCED
+    ok = _bears_out(status, entry, computed)
+    return Row(title, entry["lecture"], quantity, printed, computed, status, entry["note"], ok)
+
+
+def _arithmetic_rows() -> list[Row]:
+    """Whether the mortality figures agree with each other, as far as their rounding can tell."""
+    title, entries = _entries("mortality")
+    printed = {quantity: entry["printed"] for quantity, entry in entries.items()}
+    values = {quantity: float(text) for quantity, text in printed.items()}
+    rounded = {name: _half_unit(text) for name, text in printed.items() if "." in text}
     rows = []
-    for topic in TOPICS:
-        text = Path(__file__).with_name(f"{topic}.toml").read_text(encoding="utf-8")
-        table = tomllib.loads(text)
-        values = importlib.import_module(f"{__name__}.{topic}").compute()
-        for quantity, listed in table["printed"].items():
-            entry = {"printed": listed} if isinstance(listed, str) else listed
-            value, status = values.get(quantity), entry.get("status", REPRODUCED)
-            computed = value if value is None or isinstance(value, str) else float(value)
-            lecture, note = entry.get("lecture", table["lecture"]), entry.get("note", "")
-            ok = _bears_out(status, entry, computed)
-            rows.append(
-                Row(table["title"], lecture, quantity, entry["printed"], computed, status, note, ok)
-            )
+    for quantity, rule in mortality.identities(printed).items():
+        moves = (rule(values | {name: values[name] + half}) for name, half in rounded.items())
+        tolerance = rounded.get(quantity, 0) + sum(abs(moved - rule(values)) for moved in moves)
+        entry = entries[quantity] | {"status": APPROXIMATE, "tolerance": tolerance}
+        label = f"{quantity}, from the other figures"
+        rows.append(_row(f"{title}: arithmetic", label, entry, rule(values)))
     return rows
+
+
+def ledger(mortality_file: Path | None = None, response: str = mortality.RESPONSE) -> list[Row]:
+    """Compute every row. Those for county mortality need the lecture's file and its `response`."""
+    computed: dict[str, Mapping[str, float | str]] = {
+        "toy_grid": toy_grid.compute(),
+        "maps": maps.compute(),
+        "small_sar": small_sar.compute(),
+        "meuse": meuse.compute(),
+        "mortality": mortality.compute(mortality_file, response),
+    }
+    rows = []
+    for topic, values in computed.items():
+        title, entries = _entries(topic)
+        rows += [_row(title, name, entry, values.get(name)) for name, entry in entries.items()]
+    return rows + _arithmetic_rows()

@@ -1,0 +1,179 @@
+r"""The matrix :math:`A = I - \rho W`: when it is invertible, and its log-determinant.
+
+There are two ways to the same numbers. `ByEigenvalues` is the one to learn from, and
+`ByFactorisation` the one that scales.
+"""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import Chebyshev
+from scipy import sparse
+from scipy.sparse.linalg import SuperLU
+from scipy.special import expit, logit
+
+from arealkit._checks import check_choice
+from arealkit._labels import Floats
+from arealkit.linalg import eigen
+from arealkit.linalg.factor import Pencil, lu
+
+#: The most areas for which a dense decomposition is attempted.
+MAX_DENSE = 10_000
+
+
+class Autoregression(ABC):
+    """What a likelihood needs to know about I - rho W. Set up once, and evaluate often."""
+
+    method: str
+
+    def __init__(self, W: sparse.csr_array) -> None:
+        self.W, self.n = W, W.shape[0]
+        self._identity = sparse.eye_array(self.n, format="csr")
+        self._largest_sum = float(W.sum(axis=1).max()) or 1.0  # no eigenvalue is larger
+        core, piece = eigen.cycles(W)
+        twin = eigen.symmetric_twin(core, piece)
+        self.symmetric = twin is not None  # up to rescaling, so that the eigenvalues are real
+        self._core = core if twin is None else twin  # either has the eigenvalues of W
+        # A closed group of areas whose rows all have the largest sum makes that sum an eigenvalue.
+        short = core.sum(axis=1) < self._largest_sum * (1 - 1e-12)
+        self._sum_is_eigenvalue = bool((np.bincount(piece, short) == 0).any())
+
+    @abstractmethod
+    def _extreme(self, largest: bool) -> float:
+        """The largest or the smallest real eigenvalue."""
+
+    @abstractmethod
+    def logdet(self, rho: float) -> float:
+        """log det(I - rho W)."""
+
+    @abstractmethod
+    def cross_trace(self, rho: float, lam: float) -> float:
+        """tr(H'G), where G = W (I - rho W)^-1 and H = W (I - lam W)^-1."""
+
+    @cached_property
+    def upper(self) -> float:
+        """The first rho above 0 at which I - rho W is singular, or infinity."""
+        if not self._core.nnz:
+            return np.inf
+        largest = self._largest_sum if self._sum_is_eigenvalue else self._extreme(largest=True)
+        return 1.0 if abs(largest - 1) < 1e-12 else 1 / largest
+
+    @cached_property
+    def lower(self) -> float:
+        """The same below 0. It is never nearer than `upper`, and costs more to find."""
+        smallest = self._extreme(largest=False) if self._core.nnz else 0.0
+        return 1 / smallest if smallest < -1e-9 / self.upper else -np.inf
+
+    def limit(self, side: float) -> float:
+        """The bound on the same side of 0 as `side`, or a far point if there is none."""
+        bound = self.upper if side >= 0 else self.lower
+        far = 10 * min(self.upper, 10 / self._largest_sum)
+        return bound if np.isfinite(bound) else float(np.sign(bound)) * far
+
+    def room(self, rho: float) -> float:
+        """How far rho can move before the log-determinant changes its character."""
+        return min(abs(self.limit(rho) - rho), abs(rho) + 1 / self._largest_sum)
+
+    def sketch(self, rho: Floats) -> Floats:
+        """A rough log-determinant, as if every eigenvalue were 0 or plus or minus 1 / `upper`."""
+        squares = (self._core * self._core.T).sum()  # tr(WW), the sum of the squared eigenvalues
+        return squares * self.upper**2 / 2 * np.log1p(-((rho / self.upper) ** 2))
+
+    def factor(self, rho: float) -> SuperLU:
+        """A factorisation of I - rho W, whose ``solve`` applies the inverse."""
+        return lu(self._identity - rho * self.W)
+
+    def near(self, rho: float) -> Chebyshev:
+        """A polynomial that matches the log-determinant around rho to about ten digits.
+
+        Its first two derivatives are -tr(G) and -tr(G G), with G as in `cross_trace`.
+        """
+        reach = 0.1 * self.room(rho)
+        return Chebyshev.interpolate(
+            np.vectorize(self.logdet, [float]), 8, (rho - reach, rho + reach)
+        )
+
+    def survey(self, step: float) -> tuple[Floats, Floats]:
+        """Values of rho across its range, and the log-determinant at each to a few digits.
+
+        They are `step` apart on the logit scale, on which the log-determinant is smooth even at
+        the ends, so that about 16 exact values are enough to interpolate it.
+        """
+        lower, upper = self.limit(-1), self.limit(1)
+        zero = logit(lower / (lower - upper))
+        ends = min(zero, 0) - 6, max(zero, 0) + 6
+
+        def to_rho(u: Floats) -> Floats:
+            return lower + (upper - lower) * expit(u)
+
+        degree = int(1.25 * (ends[1] - ends[0]))
+        curve = Chebyshev.interpolate(
+            lambda u: np.vectorize(self.logdet, [float])(to_rho(u)), degree, ends
+        )
+        grid = np.arange(*ends, step)
+        return to_rho(grid), curve(grid)
+
+
+class ByEigenvalues(Autoregression):
+    r"""From the eigenvalues: :math:`\log\det(I - \rho W) = \sum_i \log|1 - \rho \omega_i|`."""
+
+    method = "eigen"
+
+    @cached_property
+    def eigenvalues(self) -> np.ndarray:
+        """The eigenvalues omega of W, which may be complex if it is asymmetric."""
+        return (np.linalg.eigvalsh if self.symmetric else np.linalg.eigvals)(self._core.toarray())
+
+    def _extreme(self, largest: bool) -> float:
+        omega = self.eigenvalues
+        real = omega.real[eigen.is_real(omega)]
+        return float(real.max() if largest else real.min())
+
+    def logdet(self, rho: float) -> float:
+        return float(np.log(np.abs(1 - rho * self.eigenvalues)).sum())
+
+    def cross_trace(self, rho: float, lam: float) -> float:
+        W = self.W.toarray()
+        G = np.linalg.solve(np.eye(self.n) - rho * W, W)
+        H = G if lam == rho else np.linalg.solve(np.eye(self.n) - lam * W, W)
+        return float((G * H).sum())
+
+
+class ByFactorisation(Autoregression):
+    """A sparse factorisation for each rho gives the determinant as the product of the pivots."""
+
+    method = "sparse"
+
+    @cached_property
+    def _pencil(self) -> Pencil:
+        return Pencil(self._identity, -self._core, self.symmetric)
+
+    def _extreme(self, largest: bool) -> float:
+        if self.n < 5:  # too few for an iterative solver
+            return ByEigenvalues(self.W)._extreme(largest)
+        if self.symmetric:
+            return eigen.symmetric_end(self._core, "LA" if largest else "SA")
+        beyond = self._largest_sum if largest else -1 / self.upper
+        return eigen.nearest_real_eigenvalue(self._core, 1.001 * beyond)
+
+    def logdet(self, rho: float) -> float:
+        return self._pencil.logdet(rho)
+
+    def cross_trace(self, rho: float, lam: float) -> float:
+        # W commutes with A^-1 and B^-1, so tr(H'G) = tr((B'A)^-1 W'W), and both factors are sparse.
+        A, B = self._identity - rho * self.W, self._identity - lam * self.W
+        pencil = Pencil(B.T @ A, self.W.T @ self.W, symmetric=lam == rho)
+        return pencil.trace(size=1 / (self.room(rho) * self.room(lam)))
+
+
+def autoregression(W: sparse.csr_array, method: str = "auto") -> Autoregression:
+    """Eigenvalues for a small or dense W and factorisation otherwise, unless `method` is given."""
+    check_choice("method", method, ("auto", "eigen", "sparse"))
+    n = W.shape[0]
+    if method == "auto":
+        dense = n <= eigen.DENSE_SIZE or (W.nnz > n**2 / 20 and n <= MAX_DENSE)
+        method = "eigen" if dense else "sparse"
+    if method == "eigen" and n > MAX_DENSE:
+        raise ValueError(f"method='eigen' takes at most {MAX_DENSE:,} areas. Use 'sparse'.")
+    return ByEigenvalues(W) if method == "eigen" else ByFactorisation(W)

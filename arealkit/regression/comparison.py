@@ -1,0 +1,102 @@
+"""Several fits side by side."""
+
+import warnings
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from arealkit._checks import ArealWarning
+from arealkit.explore.global_tests import moran
+from arealkit.regression.diagnostics import moran_residuals
+from arealkit.regression.fit import Fit, check_comparable
+from arealkit.regression.least_squares import LeastSquaresFit
+from arealkit.weights.core import Weights, check_weights
+
+
+def compare(*fits: Fit, w: Weights | None = None, **named: Fit) -> pd.DataFrame:
+    """A table with a row for each fit of the same response.
+
+    Parameters
+    ----------
+    fits, named
+        The fits. A row is labelled with its keyword, or else with the kind of model.
+    w
+        The weights for the residual test. By default each fit uses its own, and OLS borrows those
+        of the first fit that has any.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``rho``, ``lam``, ``n_params``, ``llf``, ``aic``, ``bic``, ``pseudo_r2``, and the residuals'
+        ``moran_i`` with its two-sided ``moran_p``. That p-value uses the exact moments for least
+        squares. For a SAR model it ignores the fitting, and so is too large.
+
+    Examples
+    --------
+    >>> columbus = ak.datasets.load("columbus")
+    >>> w = ak.weights.queen(columbus).row_standardize()
+    >>> formula = "CRIME ~ INC + HOVAL"
+    >>> ak.compare(ak.ols(formula, columbus), ak.sar_lag(formula, columbus, w))["aic"].idxmin()
+    'Lag'
+    """
+    every = [*fits, *named.values()]
+    if not every:
+        raise ValueError("Give at least one fitted model.")
+    check_comparable(*every)
+    seen: Counter[str] = Counter(named.keys())
+    labels = []
+    for fit in fits:
+        seen[fit.model] += 1
+        labels.append(fit.model + (f" {seen[fit.model]}" if seen[fit.model] > 1 else ""))
+    shared = next((fit.w for fit in every if fit.w), None)
+    return pd.DataFrame([_row(fit, w or fit.w or shared) for fit in every], [*labels, *named])
+
+
+def across_weights(fit: Fit, weights: Mapping[str, Weights]) -> pd.DataFrame:
+    """Fit the same model again under each of several weights, to see what depends on them.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each set of weights: every coefficient with its standard error (``x``, ``x_se``),
+        and then the columns of `compare`.
+
+    Examples
+    --------
+    >>> columbus = ak.datasets.load("columbus")
+    >>> choices = {f"{k} nearest": ak.weights.knn(columbus, k).row_standardize() for k in (3, 6)}
+    >>> fit = ak.sar_error("CRIME ~ INC", columbus, choices["3 nearest"])
+    >>> list(ak.across_weights(fit, choices).index)
+    ['3 nearest', '6 nearest']
+    """
+    check_comparable(fit)
+    if fit.w is None:
+        raise ValueError("An OLS fit uses no weights, so there is nothing to vary.")
+    if not isinstance(weights, Mapping) or not weights:
+        raise ValueError("weights must be a dictionary from names to Weights.")
+    rows = []
+    for w in weights.values():
+        check_weights(w)
+        again = fit._again(fit.design.relagged(w), w)
+        estimates = again.table().iloc[: len(again.params)]
+        row: dict[str, float] = {}
+        for name, (estimate, error) in estimates[["estimate", "se"]].iterrows():
+            row |= {name: estimate, f"{name}_se": error}
+        rows.append(row | _row(again, w))
+    return pd.DataFrame(rows, pd.Index(list(weights), name="weights"))
+
+
+def _row(fit: Fit, w: Weights | None) -> dict[str, float]:
+    row = {name: getattr(fit, name) if name in fit._spatial else np.nan for name in ("rho", "lam")}
+    row |= {name: getattr(fit, name) for name in ("n_params", "llf", "aic", "bic")}
+    row |= {"pseudo_r2": fit.pseudo_rsquared(), "moran_i": np.nan, "moran_p": np.nan}
+    if w is not None:
+        with warnings.catch_warnings(action="ignore", category=ArealWarning):  # said when fitting
+            if isinstance(fit, LeastSquaresFit):
+                test = moran_residuals(fit, w, "two-sided")
+            else:
+                test = moran(fit.resid, w, alternative="two-sided")
+        row |= {"moran_i": test.statistic, "moran_p": test.p_value}
+    return row

@@ -1,0 +1,320 @@
+"""What every fitted linear model can do."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.special import chdtrc, ndtr, ndtri, stdtr, stdtrit
+
+from arealkit._checks import check_choice, check_probability, listing
+from arealkit._display import Summarised, Summary, number
+from arealkit._labels import Seed, align, reorder
+from arealkit.design import INTERCEPT, LAG, Design
+from arealkit.regression import impacts as impact
+from arealkit.regression.process import filter_factor, sar_covariance, simulate_sar
+from arealkit.weights.core import Weights, check_weights, from_pairs
+
+
+def normal_llf(sse: Any, n: int) -> Any:
+    """The log-likelihood of n independent normal residuals, at their best variance sse / n."""
+    with np.errstate(divide="ignore"):
+        return -n / 2 * (np.log(2 * np.pi * sse / n) + 1)
+
+
+def chi_squared(statistic: float, df: int) -> pd.Series:
+    """A statistic with its degrees of freedom and its upper-tail p-value."""
+    return pd.Series({"statistic": statistic, "df": df, "p_value": chdtrc(df, max(statistic, 0))})
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Fit(Summarised):
+    """A fitted linear model. Values for areas come back in the order of the data.
+
+    Attributes
+    ----------
+    model
+        Which kind it is.
+    params
+        The regression coefficients. That of a lagged regressor ``x`` is called ``lag.x``.
+    rho, lam
+        The lag and the error parameter, or 0 where the model has none.
+    sigma2
+        The variance of the independent shocks.
+    llf
+        The maximised log-likelihood.
+    resid
+        The estimated shocks, with all the modelled dependence filtered out, as in spatialreg.
+    w
+        The weights, if the model has any.
+    """
+
+    model: str
+    params: pd.Series
+    rho: float
+    lam: float
+    sigma2: float
+    llf: float
+    resid: pd.Series
+    w: Weights | None
+    design: Design
+    _spatial: tuple[str, ...]  # which of rho and lam were estimated
+    _cov: pd.DataFrame  # of the coefficients, followed by those
+    _t_df: int | None  # the degrees of freedom of the t distribution; None for the normal
+    _averages: impact.Averages
+    _again: Callable[[Design, Weights], "Fit"]  # fits the same kind of model to other input
+
+    # Estimates and their uncertainty
+
+    @property
+    def nobs(self) -> int:
+        """The number of areas."""
+        return len(self.resid)
+
+    @property
+    def n_params(self) -> int:
+        """The number of parameters estimated. As in R, the variance counts as one."""
+        return len(self._cov) + 1
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The response less `resid`. In a SAR model this uses the neighbours' observed values."""
+        return (self.design.y - self.resid).rename("fitted")
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance matrix of the coefficients, and of ``rho`` and ``lam`` if estimated."""
+        return self._cov.copy()
+
+    def table(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Each estimate with its standard error, test against zero, and confidence interval."""
+        check_probability("alpha", alpha)
+        spatial = [getattr(self, name) for name in self._spatial]
+        estimate = pd.Series([*self.params, *spatial], self._cov.index)
+        error = np.sqrt(np.diag(self._cov))
+        ratio, df = estimate / error, self._t_df
+        tail = ndtr(-ratio.abs()) if df is None else stdtr(df, -ratio.abs())
+        half = error * (ndtri(1 - alpha / 2) if df is None else stdtrit(df, 1 - alpha / 2))
+        return pd.DataFrame(
+            {
+                "estimate": estimate,
+                "se": error,
+                "z" if df is None else "t": ratio,
+                "p_value": 2 * tail,
+                "lower": estimate - half,
+                "upper": estimate + half,
+            }
+        )
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors of `params`."""
+        return self.table()["se"].iloc[: len(self.params)]
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """`params` over `bse`."""
+        return self.params / self.bse
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """The two-sided p-values of `params`."""
+        return self.table()["p_value"].iloc[: len(self.params)]
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The ``lower`` and ``upper`` limits for `params`, at confidence ``1 - alpha``."""
+        return self.table(alpha)[["lower", "upper"]].iloc[: len(self.params)]
+
+    # Goodness of fit
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, ``2 n_params - 2 llf``. Smaller is better."""
+        return 2 * self.n_params - 2 * self.llf
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian information criterion, ``log(nobs) n_params - 2 llf``."""
+        return float(np.log(self.nobs)) * self.n_params - 2 * self.llf
+
+    def pseudo_rsquared(self, null: str = "independent") -> float:
+        r"""The likelihood-based :math:`1 - \exp(-2 (\ell - \ell_0) / n)`, which is R² for OLS.
+
+        :math:`\ell_0` belongs to a model with only an intercept. With ``null="independent"`` it has
+        no spatial term either, as in spatialreg. With ``null="spatial"`` it keeps this model's
+        spatial terms, as in Ejigu's lecture, so the result measures only what the regressors add.
+        """
+        check_choice("null", null, ("independent", "spatial"))
+        y = self.design.y
+        baseline = normal_llf(((y - y.mean()) ** 2).sum(), self.nobs)
+        if null == "spatial" and self._spatial:
+            baseline = self._again(self.design.intercept_only(), self._weights).llf
+        return float(1 - np.exp(-2 * (self.llf - baseline) / self.nobs))
+
+    def _facts(self) -> dict[str, str]:
+        weights = f", {self.w.style} weights" if self.w else ""
+        return {
+            "data": f"{self.nobs} areas{weights}",
+            "log-likelihood": f"{self.llf:.2f} ({self.n_params} parameters)",
+            "AIC, BIC": f"{self.aic:.2f}, {self.bic:.2f}",
+            "sigma2": number(self.sigma2),
+        }
+
+    def summary(self) -> Summary:
+        """The measures of fit, and the table of estimates."""
+        return Summary(
+            f"{self.model}: {self.design.formula}", self._facts(), self.table().iloc[:, :4]
+        )
+
+    # What the model implies
+
+    @property
+    def _weights(self) -> Weights:
+        """The weights, or for OLS weights without links."""
+        return self.w or from_pairs([], [], 1.0, self.resid.index)
+
+    def _coefficients(self) -> pd.DataFrame:
+        """The beta and the gamma of each regressor, matched by name."""
+        lagged = self.design.lagged
+        names = self.params.index[: len(self.params) - len(lagged)].drop(INTERCEPT, errors="ignore")
+        gamma = [self.params[LAG + name] if name in lagged else 0.0 for name in names]
+        return pd.DataFrame({"beta": self.params[names], "gamma": gamma}, names, dtype=float)
+
+    def _coefficients_of(self, regressor: str) -> tuple[float, float]:
+        table = self._coefficients()
+        if regressor not in table.index:
+            raise ValueError(
+                f"The model has no regressor {regressor!r}, only {listing(table.index, 30)}."
+            )
+        return table.at[regressor, "beta"], table.at[regressor, "gamma"]
+
+    def impacts(self) -> impact.Impacts:
+        """The exact average ``direct``, ``indirect`` and ``total`` impact of each regressor.
+
+        The columns ``direct_se``, ``indirect_se`` and ``total_se`` come from the delta method,
+        where spatialreg simulates. Each column of the model matrix is treated as a regressor of
+        its own, so the impacts of ``x`` and of ``I(x**2)`` or ``x:z`` must be combined by hand.
+        """
+        coefficients, columns = self._coefficients(), self._cov.columns
+        errors = pd.DataFrame(0.0, coefficients.index, [f"{kind}_se" for kind in impact.KINDS])
+        for name, pair in coefficients.iterrows():
+            gradient = np.zeros((3, len(columns)))
+            gradient[:, self.params.index.get_loc(name)] = self._averages.values[:, 0]
+            if name in self.design.lagged:
+                gradient[:, self.params.index.get_loc(LAG + name)] = self._averages.values[:, 1]
+            if "rho" in self._spatial:
+                gradient[:, len(self.params)] = self._averages.slopes @ pair.to_numpy()
+            errors.loc[name] = np.sqrt(np.diag(gradient @ self._cov.to_numpy() @ gradient.T))
+        given = impact.ImpactInput(self.w, self.rho, coefficients, self._averages)
+        return impact.impact_table(given, errors)
+
+    def impacts_by_order(self, regressor: str, orders: int = 5) -> pd.DataFrame:
+        """One regressor's impacts by order of neighbour; see `arealkit.impacts_by_order`."""
+        beta, gamma = self._coefficients_of(regressor)
+        return impact.impacts_by_order(self._weights, self.rho, beta, gamma, orders)
+
+    def spillover(self, regressor: str, area: Hashable) -> pd.Series:
+        """The change in every area when one regressor rises by 1 in one area."""
+        beta, gamma = self._coefficients_of(regressor)
+        return impact.spillover(self._weights, self.rho, area, beta, gamma).reindex(
+            self.resid.index
+        )
+
+    def covariance(self) -> pd.DataFrame:
+        """The covariance matrix of the response that the estimates imply."""
+        order = self.resid.index
+        return sar_covariance(self._weights, self.rho, self.lam, self.sigma2).loc[order, order]
+
+    def simulate(self, size: int | None = None, seed: Seed = None) -> pd.Series | pd.DataFrame:
+        """New responses from the fitted model; see `arealkit.simulate_sar`."""
+        trend = self.predict(kind="trend")
+        return simulate_sar(
+            self._weights, trend, self.rho, self.lam, self.sigma2, size=size, seed=seed
+        )
+
+    def predict(
+        self, data: pd.DataFrame | None = None, w: Weights | None = None, kind: str = "mean"
+    ) -> pd.Series:
+        r"""Predict the response, on the scale of the formula's left side.
+
+        Parameters
+        ----------
+        data
+            Other values of the regressors. By default, those that were fitted.
+        w
+            The weights, if `data` covers another map.
+        kind
+            ``"trend"`` is :math:`X\beta`. ``"mean"`` is the expected response,
+            :math:`(I - \rho W)^{-1} X\beta`. ``"conditional"`` is each area's expected response
+            given the observed responses of all the others; its own is not used.
+        """
+        check_choice("kind", kind, ("trend", "mean", "conditional"))
+        w = self._weights if w is None else w
+        check_weights(w)
+        design = self.design
+        X = design.X if data is None else design.matrix_for(data, w if design.lagged else None)
+        prediction = X @ self.params
+        if kind != "trend" and self.rho != 0:
+            trend, order = align(prediction, w.ids, "the data")
+            prediction = pd.Series(filter_factor(w, self.rho).solve(trend), w.ids).reindex(order)
+        if kind == "conditional" and self._spatial:
+            y = design.y if data is None else design.response_for(data)
+            identity = sparse.eye_array(w.n)
+            root = (identity - self.lam * w.sparse) @ (identity - self.rho * w.sparse)
+            surprise = reorder(y - prediction, w.ids, "the data").to_numpy()
+            # For a normal vector with precision Q, E[y_i | rest] = y_i - (Q (y - mean))_i / Q_ii.
+            excess = root.T @ (root @ surprise) / (root * root).sum(axis=0)
+            prediction = y - pd.Series(excess, w.ids).reindex(y.index)
+        return prediction.rename("predicted")
+
+
+def check_comparable(*fits: Fit) -> None:
+    """Require fits of the same response on the same areas, so that likelihoods can be compared."""
+    for fit in fits:
+        if not isinstance(fit, Fit):
+            raise ValueError(f"A fitted model is needed here; got {type(fit).__name__}.")
+        y, first = fit.design.y, fits[0].design.y
+        if not np.allclose(reorder(y, first.index, "one fit's data"), first, rtol=1e-12, atol=0):
+            raise ValueError(
+                f"The responses of {fits[0].design.formula!r} and {fit.design.formula!r} differ, "
+                "so their likelihoods cannot be compared."
+            )
+
+
+def lr_test(first: Fit, second: Fit) -> pd.Series:
+    """The likelihood-ratio test of a model against a larger one that contains it, in either order.
+
+    Returns
+    -------
+    pandas.Series
+        ``statistic``, ``df`` and ``p_value``.
+
+    Examples
+    --------
+    >>> columbus = ak.datasets.load("columbus")
+    >>> small, large = ak.ols("CRIME ~ INC", columbus), ak.ols("CRIME ~ INC + HOVAL", columbus)
+    >>> ak.lr_test(small, large).round(3).tolist()
+    [6.983, 1.0, 0.008]
+    """
+    check_comparable(first, second)
+    small, large = sorted((first, second), key=lambda fit: fit.n_params)
+    if small.n_params == large.n_params or not _nested(small, large):
+        raise ValueError("Neither model is a special case of the other. Compare them by AIC.")
+    return chi_squared(2 * (large.llf - small.llf), large.n_params - small.n_params)
+
+
+def _nested(small: Fit, large: Fit) -> bool:
+    X = small.design.X.reindex(large.resid.index).to_numpy()
+    if small._spatial and small.w != large.w:
+        return False
+    if small._spatial == ("lam",) and large._spatial == ("rho",):
+        # Multiplied out, an error model is a lag model in X and WX.
+        X = np.hstack(
+            [X, np.column_stack([small._weights.lag(pd.Series(x, large.resid.index)) for x in X.T])]
+        )
+    elif not set(small._spatial) <= set(large._spatial):
+        return False
+    basis = np.linalg.qr(large.design.X.to_numpy())[0]
+    left = np.linalg.norm(X - basis @ (basis.T @ X), axis=0)
+    return bool((left <= 1e-8 * np.linalg.norm(X, axis=0)).all())

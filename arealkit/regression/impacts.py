@@ -1,0 +1,176 @@
+r"""What a change in a regressor does to the response, at home and elsewhere.
+
+With coefficient :math:`\beta`, and :math:`\gamma` on its lag, the change in area :math:`i` per unit
+change in area :math:`j` is entry :math:`(i, j)` of :math:`(I - \rho W)^{-1} (\beta I + \gamma W)`.
+"""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.polynomial import Chebyshev
+from scipy import sparse
+from scipy.sparse.linalg import SuperLU
+
+from arealkit._checks import check_integer, listing
+from arealkit._labels import Floats, as_numbers
+from arealkit.linalg import autoregression
+from arealkit.regression.process import check_admissible, filter_factor
+from arealkit.weights.core import Weights
+
+KINDS = ["direct", "indirect", "total"]
+Coefficients: TypeAlias = float | Mapping[str, float] | pd.Series
+
+
+@dataclass(frozen=True, eq=False)
+class Averages:
+    """The impacts of a unit beta and a unit gamma, and their slopes in rho.
+
+    Each array has a row for each of `KINDS`, and a column for beta and for gamma.
+    """
+
+    values: Floats
+    slopes: Floats
+
+    @classmethod
+    def without_feedback(cls, w: Weights | None) -> "Averages":
+        """For rho fixed at 0."""
+        mean_sum = 0 if w is None else w.sparse.sum() / w.n
+        return cls(_with_indirect([1, 0], [1, mean_sum]), np.zeros((3, 2)))
+
+    @classmethod
+    def at(cls, rho: float, W: sparse.csr_array, factor: SuperLU, logdet: Chebyshev) -> "Averages":
+        """From a factorisation of A = I - rho W, and its log-determinant near rho."""
+        n = W.shape[0]
+        # With G = W A^-1: A^-1 = I + rho G, and the slope of G is G G.
+        trace, trace2 = (-logdet.deriv(order)(rho) / n for order in (1, 2))
+        once = factor.solve(np.column_stack([np.ones(n), W.sum(axis=1)]))
+        twice = factor.solve(W @ once)
+        return cls(
+            _with_indirect([1 + rho * trace, trace], once.mean(axis=0).tolist()),
+            _with_indirect([trace + rho * trace2, trace2], twice.mean(axis=0).tolist()),
+        )
+
+
+def _with_indirect(direct: list[float], total: list[float]) -> Floats:
+    return np.array([direct, np.subtract(total, direct), total], dtype=float)
+
+
+@dataclass(frozen=True, eq=False)
+class ImpactInput:
+    """What a table of impacts was made from."""
+
+    w: Weights | None
+    rho: float
+    coefficients: pd.DataFrame  # a row for each regressor: beta, gamma
+    averages: Averages
+
+
+class Impacts(pd.DataFrame):
+    """A DataFrame of average impacts, with a row for each regressor.
+
+    ``direct`` is the mean effect of an area's regressor on its own response, feedback included.
+    ``total`` is the mean effect on an area of raising the regressor everywhere, and ``indirect`` is
+    the difference. The attribute ``given`` keeps the input for `arealkit.explain`.
+    """
+
+    _metadata = ["given"]
+    given: ImpactInput
+
+
+def impact_table(given: ImpactInput, errors: pd.DataFrame | None = None) -> Impacts:
+    """Apply the averages to each regressor's coefficients."""
+    values = given.coefficients.to_numpy() @ given.averages.values.T
+    table = pd.DataFrame(values, given.coefficients.index, KINDS)
+    result = Impacts(table if errors is None else table.join(errors))
+    result.given = given
+    return result
+
+
+def _coefficients(beta: Coefficients, gamma: Coefficients) -> pd.DataFrame:
+    named = {"x": beta} if np.isscalar(beta) else beta
+    table = as_numbers(pd.Series(named), "beta").to_frame("beta")
+    lags = as_numbers(pd.Series(gamma, table.index if np.isscalar(gamma) else None), "gamma")
+    if len(unknown := lags.index.difference(table.index)):
+        raise ValueError(f"gamma names {listing(unknown)}, for which there is no beta.")
+    return table.assign(gamma=lags.reindex(table.index, fill_value=0))
+
+
+def impacts(w: Weights, rho: float, beta: Coefficients = 1.0, gamma: Coefficients = 0.0) -> Impacts:
+    r"""The exact average impacts for given parameters. For a fitted model, use its ``impacts()``.
+
+    With :math:`S = (I - \rho W)^{-1} (\beta I + \gamma W)`, the direct impact is
+    :math:`\operatorname{tr}(S) / n` and the total is :math:`1^\top S 1 / n`. The shortcut
+    :math:`\beta / (1 - \rho)` gives the total only if every row of :math:`W` adds up to 1.
+
+    Parameters
+    ----------
+    w, rho
+        The weights and the lag parameter.
+    beta, gamma
+        The coefficient of a regressor and of its spatial lag; or several of each, by name.
+
+    Examples
+    --------
+    >>> ak.impacts(ak.weights.lattice(1, 3).row_standardize(), rho=0.4).round(3)
+       direct  indirect  total
+    x   1.127      0.54  1.667
+    """
+    factor, W = filter_factor(w, rho), w.sparse
+    averages = Averages.without_feedback(w)
+    if rho != 0:
+        averages = Averages.at(rho, W, factor, autoregression(W).near(rho))
+    return impact_table(ImpactInput(w, rho, _coefficients(beta, gamma), averages))
+
+
+def impacts_by_order(
+    w: Weights, rho: float, beta: float = 1.0, gamma: float = 0.0, orders: int = 5
+) -> pd.DataFrame:
+    r"""The average impacts, split by the number of links that they travel along.
+
+    Order :math:`q` is the term in :math:`W^q` of the series
+    :math:`(I + \rho W + \rho^2 W^2 + \dots)(\beta I + \gamma W)`. A last row, ``"beyond"``, holds
+    the rest, so each column adds up to what `impacts` gives.
+
+    Examples
+    --------
+    >>> w = ak.weights.lattice(1, 3).row_standardize()
+    >>> ak.impacts_by_order(w, 0.4, orders=2)["total"].round(3).to_dict()
+    {0: 1.0, 1: 0.4, 2: 0.16, 'beyond': 0.107}
+    """
+    check_admissible(w, rho)
+    check_integer("orders", orders, 1)
+    W, sums = w.sparse, np.ones(w.n)
+    # tr(W^q) is the sum of the entries of W^a times those of (W^b)', for any a + b = q.
+    left = right = sparse.eye_array(w.n, format="csr")
+    rows = [[beta, 0.0, beta]]
+    for q in range(1, orders + 1):
+        left, right, sums = right @ W, left, W @ sums
+        size = rho**q * beta + rho ** (q - 1) * gamma
+        direct, total = size * (left * right.T).sum() / w.n, size * sums.mean()
+        rows.append([direct, total - direct, total])
+    table = pd.DataFrame(rows, columns=KINDS)
+    table.loc["beyond"] = impacts(w, rho, beta, gamma).iloc[0] - table.sum()
+    return table.rename_axis("order")
+
+
+def spillover(
+    w: Weights, rho: float, area: Hashable, beta: float = 1.0, gamma: float = 0.0
+) -> pd.Series:
+    """The change in every area's expected response when a regressor rises by 1 in one `area`.
+
+    Examples
+    --------
+    >>> ak.spillover(ak.weights.lattice(1, 3).row_standardize(), 0.4, area=1).round(3).tolist()
+    [0.476, 1.19, 0.476]
+    """
+    factor = filter_factor(w, rho)
+    if area not in w.ids:
+        raise ValueError(f"No area is labelled {area!r}.")
+    change = np.zeros(w.n)
+    change[w.ids.get_loc(area)] = 1
+    return pd.Series(
+        factor.solve(beta * change + gamma * (w.sparse @ change)), w.ids, name="change"
+    )

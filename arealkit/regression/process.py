@@ -1,0 +1,108 @@
+"""What a SAR model implies, given its parameters: the multiplier, the covariance, and draws."""
+
+import numbers
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.linalg import SuperLU
+
+from arealkit._checks import check_integer, check_positive
+from arealkit._labels import Seed, Values, align
+from arealkit.linalg import lu
+from arealkit.linalg.autoregression import MAX_DENSE
+from arealkit.weights.core import Weights, check_weights
+
+
+def check_admissible(w: Weights, value: float, name: str = "rho") -> None:
+    """Require a spatial parameter inside the range that the weights allow."""
+    check_weights(w)
+    if not isinstance(value, numbers.Real):
+        raise ValueError(f"{name} must be a number; got {value!r}.")
+    if abs(value) * w.sparse.sum(axis=1).max() < 1 - 1e-9:
+        return  # no eigenvalue exceeds the largest row sum
+    lower, upper = w.rho_bounds()
+    if not lower * (1 - 1e-10) < float(value) < upper * (1 - 1e-10):
+        raise ValueError(
+            f"{name} = {value} is outside ({lower:.4g}, {upper:.4g}), the range that these "
+            f"{w.style} weights allow. See w.rho_bounds()."
+        )
+
+
+def filter_factor(w: Weights, value: float, name: str = "rho") -> SuperLU:
+    """A factorisation of I - value W, for an admissible value."""
+    check_admissible(w, value, name)
+    return lu(sparse.eye_array(w.n) - value * w.sparse)
+
+
+def multiplier(w: Weights, rho: float) -> pd.DataFrame:
+    r"""The spatial multiplier :math:`S = (I - \rho W)^{-1}`, as a dense table.
+
+    Column :math:`j` is the change in every area that a unit shock to area :math:`j` brings about.
+    For one column of a large map, use `spillover`.
+
+    Examples
+    --------
+    >>> ak.multiplier(ak.weights.lattice(1, 3).row_standardize(), 0.4)[1].round(3).tolist()
+    [0.476, 1.19, 0.476]
+    """
+    factor = filter_factor(w, rho)
+    if w.n > MAX_DENSE:
+        raise ValueError(f"A dense table takes at most {MAX_DENSE:,} areas. Use ak.spillover.")
+    return pd.DataFrame(factor.solve(np.eye(w.n)), w.ids, w.ids)
+
+
+def sar_covariance(w: Weights, rho: float = 0, lam: float = 0, sigma2: float = 1) -> pd.DataFrame:
+    r"""The covariance matrix of :math:`y`, as a dense table.
+
+    .. math:: \sigma^2 M M^\top, \qquad M = (I - \rho W)^{-1} (I - \lambda W)^{-1}
+
+    Examples
+    --------
+    >>> ak.sar_covariance(ak.weights.lattice(1, 2), lam=0.5).round(3).to_numpy().tolist()
+    [[2.222, 1.778], [1.778, 2.222]]
+    """
+    check_positive("sigma2", sigma2)
+    M = filter_factor(w, lam, "lam").solve(multiplier(w, rho).to_numpy())
+    return pd.DataFrame(sigma2 * M @ M.T, w.ids, w.ids)
+
+
+def simulate_sar(
+    w: Weights,
+    trend: Values | float = 0,
+    rho: float = 0,
+    lam: float = 0,
+    sigma2: float = 1,
+    *,
+    size: int | None = None,
+    seed: Seed = None,
+) -> pd.Series | pd.DataFrame:
+    r"""Draw :math:`y = (I - \rho W)^{-1} [\text{trend} + (I - \lambda W)^{-1} \varepsilon]`.
+
+    Parameters
+    ----------
+    w
+        The weights.
+    trend
+        :math:`X \beta`, including any lagged regressors: a number, or a value for each area.
+    rho, lam
+        The lag and the error parameter. Leave out either for the error or the lag model.
+    sigma2
+        The variance of the independent normal shocks :math:`\varepsilon`.
+    size
+        The number of maps. If given, the result has a column for each.
+    seed
+        An integer or a numpy Generator.
+
+    Examples
+    --------
+    >>> ak.simulate_sar(ak.weights.lattice(3, 3), rho=0.2, size=50, seed=1).shape
+    (9, 50)
+    """
+    check_positive("sigma2", sigma2, or_zero=True)
+    check_integer("size", 1 if size is None else size, 1)
+    lag, error = filter_factor(w, rho), filter_factor(w, lam, "lam")
+    mean, order = align(np.full(w.n, trend) if np.isscalar(trend) else trend, w.ids, "trend")
+    shocks = np.random.default_rng(seed).normal(0, np.sqrt(sigma2), (size or 1, w.n)).T
+    maps = pd.DataFrame(lag.solve(mean[:, None] + error.solve(shocks)), w.ids).reindex(order)
+    return maps[0].rename("y") if size is None else maps

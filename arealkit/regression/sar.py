@@ -1,0 +1,279 @@
+"""The simultaneous autoregressive models, by maximum likelihood."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.linalg import solve_triangular
+
+from arealkit._checks import listing, warn
+from arealkit._display import format_p, number
+from arealkit._labels import reorder
+from arealkit.design import Design, make_design
+from arealkit.linalg import Autoregression, autoregression
+from arealkit.regression import information
+from arealkit.regression.fit import Fit, chi_squared, lr_test, normal_llf
+from arealkit.regression.impacts import Averages
+from arealkit.regression.least_squares import is_exact, least_squares
+from arealkit.regression.likelihood import Likelihood
+from arealkit.regression.process import check_admissible
+from arealkit.weights.core import Weights
+
+Lags = bool | str | Iterable[str]
+#: The name of a model by its spatial parameters: without lagged regressors, and with them.
+NAMES = {
+    ("rho",): ("Lag", "Durbin"),
+    ("lam",): ("Error", "Durbin error"),
+    ("rho", "lam"): ("SAC", "General nesting"),
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SarFit(Fit):
+    """A `Fit` by maximum likelihood, with standard errors from the information matrix.
+
+    Attributes
+    ----------
+    method
+        How the log-determinant was computed: ``"eigen"`` or ``"sparse"``.
+    """
+
+    method: str
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The range in which ``rho`` and ``lam`` were sought: ``w.rho_bounds()``."""
+        return self._weights.rho_bounds()
+
+    def _spatial_error(self, name: str) -> float:
+        if name not in self._spatial:
+            return np.nan
+        return float(np.sqrt(np.diag(self._cov)[len(self.params) + self._spatial.index(name)]))
+
+    @property
+    def rho_se(self) -> float:
+        """The standard error of ``rho``, or NaN if the model has none."""
+        return self._spatial_error("rho")
+
+    @property
+    def lam_se(self) -> float:
+        """The standard error of ``lam``, or NaN if the model has none."""
+        return self._spatial_error("lam")
+
+    def lr_test(self) -> pd.Series:
+        """The likelihood-ratio test of the spatial parameters against least squares."""
+        return lr_test(least_squares(self.design, self.w), self)
+
+    def wald_test(self) -> pd.Series:
+        """The Wald test that the spatial parameters are all zero."""
+        values, k = np.array([getattr(self, name) for name in self._spatial]), len(self.params)
+        return chi_squared(values @ np.linalg.solve(self._cov.iloc[k:, k:], values), len(values))
+
+    def profile(
+        self, rho: ArrayLike | None = None, lam: ArrayLike | None = None
+    ) -> pd.Series | pd.DataFrame:
+        """The log-likelihood at given values of the spatial parameters, maximised over the others.
+
+        By default the values span the admissible range. With one spatial parameter the result is a
+        Series; with two, a table with a row for each `rho` and a column for each `lam`.
+        """
+        likelihood = _likelihood(self.design, self._weights, self.method)[0]
+        system, axes = likelihood.system, {}
+        for name, given in (("rho", rho), ("lam", lam)):
+            if name not in self._spatial and given is not None:
+                raise ValueError(f"This model has no {name}.")
+            default = (
+                np.linspace(system.limit(-1), system.limit(1), 202)[1:-1]
+                if name in self._spatial
+                else 0
+            )
+            axes[name] = pd.Index(np.ravel(default if given is None else given), float, name=name)
+            for end in (axes[name].min(skipna=False), axes[name].max()):
+                check_admissible(self._weights, end, name)
+        table = pd.DataFrame(
+            likelihood.surface(*(a.to_numpy() for a in axes.values())), *axes.values()
+        )
+        if len(self._spatial) == 2:
+            return table
+        return (table.iloc[:, 0] if self._spatial == ("rho",) else table.iloc[0]).rename("llf")
+
+    def _facts(self) -> dict[str, str]:
+        statistic, df, p_value = self.lr_test()
+        test = f"{number(statistic)} on {df:.0f} df, p-value {format_p(p_value)}"
+        return super()._facts() | {
+            "pseudo-R2": f"{self.pseudo_rsquared():z.4f}",
+            "LR test against OLS": test,
+            "admissible range": f"({number(self.bounds[0])}, {number(self.bounds[1])})",
+        }
+
+
+def sar_lag(
+    formula: str, data: pd.DataFrame, w: Weights, *, durbin: Lags = False, method: str = "auto"
+) -> SarFit:
+    r"""The spatial lag model, :math:`y = \rho W y + X\beta + \varepsilon`.
+
+    Results follow spatialreg's ``lagsarlm``. The coefficients are not marginal effects: use the
+    fit's ``impacts()``.
+
+    Parameters
+    ----------
+    formula, data
+        As for `ols`. The rows of `data` are matched to the weights by label.
+    w
+        Any weights: symmetric or not, standardised or not, sparse or dense. They are used as they
+        are, and rho is sought throughout ``w.rho_bounds()``.
+    durbin
+        True to add the spatial lag of every regressor, or the terms to lag; see `slx`.
+    method
+        ``"eigen"`` or ``"sparse"``, for the log-determinant. They give the same answer, and
+        ``"auto"`` takes the quicker.
+
+    Examples
+    --------
+    >>> columbus = ak.datasets.load("columbus")
+    >>> w = ak.weights.queen(columbus).row_standardize()
+    >>> round(ak.sar_lag("CRIME ~ INC + HOVAL", columbus, w).rho, 4)
+    0.4233
+    """
+    return _fit(make_design(formula, data).with_lags(w, durbin), w, ("rho",), method)
+
+
+def sar_error(
+    formula: str, data: pd.DataFrame, w: Weights, *, durbin: Lags = False, method: str = "auto"
+) -> SarFit:
+    r"""The spatial error model, :math:`y = X\beta + u` with :math:`u = \lambda W u + \varepsilon`.
+
+    Results follow spatialreg's ``errorsarlm``. Arguments are as for `sar_lag`.
+
+    Examples
+    --------
+    >>> columbus = ak.datasets.load("columbus")
+    >>> w = ak.weights.queen(columbus).row_standardize()
+    >>> round(ak.sar_error("CRIME ~ INC + HOVAL", columbus, w).lam, 4)
+    0.5468
+    """
+    return _fit(make_design(formula, data).with_lags(w, durbin), w, ("lam",), method)
+
+
+def sac(
+    formula: str, data: pd.DataFrame, w: Weights, *, durbin: Lags = False, method: str = "auto"
+) -> SarFit:
+    r"""Lag and error: :math:`y = \rho W y + X\beta + u`, :math:`u = \lambda W u + \varepsilon`.
+
+    Also called SARAR. Results follow spatialreg's ``sacsarlm``, but the whole range of both
+    parameters is searched, since the likelihood often has two peaks. Arguments are as for
+    `sar_lag`.
+
+    Examples
+    --------
+    >>> columbus = ak.datasets.load("columbus")
+    >>> fit = ak.sac("CRIME ~ INC + HOVAL", columbus, ak.weights.queen(columbus).row_standardize())
+    >>> round(fit.rho, 2), round(fit.lam, 2)
+    (0.37, 0.15)
+    """
+    return _fit(make_design(formula, data).with_lags(w, durbin), w, ("rho", "lam"), method)
+
+
+def sar_durbin(
+    formula: str, data: pd.DataFrame, w: Weights, *, durbin: Lags = True, method: str = "auto"
+) -> SarFit:
+    r"""The spatial Durbin model, :math:`y = \rho W y + X\beta + W X \gamma + \varepsilon`.
+
+    It is `sar_lag` with lagged regressors.
+
+    Examples
+    --------
+    >>> columbus = ak.datasets.load("columbus")
+    >>> w = ak.weights.queen(columbus).row_standardize()
+    >>> list(ak.sar_durbin("CRIME ~ INC + HOVAL", columbus, w).impacts().index)
+    ['INC', 'HOVAL']
+    """
+    return sar_lag(formula, data, w, durbin=durbin, method=method)
+
+
+def _likelihood(
+    design: Design, w: Weights, method: str
+) -> tuple[Likelihood, np.ndarray, np.ndarray]:
+    """The likelihood, with y and X in the order of the weights."""
+    y, X = (reorder(table, w.ids, "the data").to_numpy() for table in (design.y, design.X))
+    return Likelihood(y, X, autoregression(w.sparse, method)), y, X
+
+
+def _fit(design: Design, w: Weights, spatial: tuple[str, ...], method: str) -> SarFit:
+    likelihood, y, X = _likelihood(design, w, method)
+    system, W = likelihood.system, likelihood.system.W
+    _check_estimable(likelihood, y, w, spatial)
+    a, b = likelihood.maximise(lag="rho" in spatial, error="lam" in spatial)
+    rho, lam = a.value, b.value
+
+    filtered = y - rho * (W @ y)
+    Q, R = np.linalg.qr(X - lam * (W @ X))
+    target = filtered - lam * (W @ filtered)
+    beta, e = solve_triangular(R, Q.T @ target), target - Q @ (Q.T @ target)
+    sigma2 = float(e @ e) / w.n
+
+    g, averages = None, Averages.without_feedback(w)
+    if a.logdet is not None:
+        factor = system.factor(rho)
+        averages = Averages.at(rho, W, factor, a.logdet)
+        g = W @ factor.solve(Q @ (R @ beta))  # B G X beta, since B and G commute
+        del factor  # the traces that follow need the memory
+    estimated = [(value, logdet) for value, logdet in (a, b) if logdet is not None]
+    for name, (value, _) in zip(spatial, estimated, strict=True):
+        _check_estimate(name, value, system)
+    names = [*design.X.columns, *spatial]
+    return SarFit(
+        model=NAMES[spatial][bool(design.lagged)],
+        params=pd.Series(beta, design.X.columns, name="estimate"),
+        rho=rho,
+        lam=lam,
+        sigma2=sigma2,
+        llf=float(normal_llf(e @ e, w.n) + sum(logdet(value) for value, logdet in estimated)),
+        resid=pd.Series(e, w.ids, name="resid").reindex(design.y.index),
+        w=w,
+        design=design,
+        _spatial=spatial,
+        _cov=pd.DataFrame(information.covariance(system, estimated, Q, R, g, sigma2), names, names),
+        _t_df=None,
+        _averages=averages,
+        _again=partial(_fit, spatial=spatial, method=method),
+        method=system.method,
+    )
+
+
+def _check_estimable(
+    likelihood: Likelihood, y: np.ndarray, w: Weights, spatial: tuple[str, ...]
+) -> None:
+    if len(w.islands) == w.n:
+        raise ValueError("Every area is an island. Choose weights that link some of them.")
+    if w.n <= likelihood.k + len(spatial):
+        raise ValueError(
+            f"{w.n} areas are too few for {likelihood.k + len(spatial) + 1} parameters."
+        )
+    e0, e1 = likelihood.residuals(0.0)
+    if "rho" in spatial and not is_exact(e1, likelihood.system.W @ y):
+        rho = float(e0 @ e1 / (e1 @ e1))
+        e0 = e0 - rho * e1 if abs(rho) < abs(likelihood.system.limit(rho)) else e0
+    if is_exact(e0, y):
+        raise ValueError("The model gives the response exactly, so its likelihood has no maximum.")
+    if w.islands:
+        warn(
+            f"Islands ({listing(w.islands)}) have a spatial lag of zero, and so no spatial term. "
+            "To give them one, use w.connect_islands or w.add_links."
+        )
+
+
+def _check_estimate(name: str, value: float, system: Autoregression) -> None:
+    if abs(value) > 0.999 * abs(system.limit(value)):
+        warn(
+            f"{name} = {value:.6g} sits on a bound of its range, {system.limit(value):.4g}, so its "
+            "standard error is unreliable. Look for a missing trend, or for unsuitable weights."
+        )
+    elif value < -system.upper:
+        warn(
+            f"{name} = {value:.4g} is below {-system.upper:.4g}, where effects no longer fade "
+            "with each step. Nearly equal weights for all pairs cause this: check their units."
+        )
