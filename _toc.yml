@@ -9,6 +9,13 @@ parts:
       - file: book/03-weights
       - file: book/04-global
       - file: book/05-local
+  - caption: Simultaneous models
+    numbered: 2
+    chapters:
+      - file: book/06-error-model
+      - file: book/07-lag-model
+      - file: book/08-choosing
+      - file: book/09-covariate-weights
   - caption: Appendices
     chapters:
       - file: book/appendices/lecture-map
@@ -21,6 +28,7 @@ parts:
           - file: book/api/weights
           - file: book/api/rates
           - file: book/api/autocorrelation
+          - file: book/api/regression
           - file: book/api/plot
       - file: book/appendices/data
       - file: book/appendices/notation

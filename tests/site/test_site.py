@@ -193,3 +193,20 @@ def test_the_menu_opens_on_a_phone(phone):
     phone.locator("button.primary-toggle:visible").first.click()
     phone.locator("nav.bd-links").get_by_text("Neighbours and weights").click(timeout=5000)
     phone.wait_for_url("**/03-weights.html")
+
+
+def test_the_slider_answers_to_the_keyboard(phone):
+    phone.goto("book/07-lag-model.html", wait_until="networkidle")
+    control, picture = phone.get_by_role("slider"), phone.locator(".slider img:visible")
+    control.focus()
+    seen = []
+    for key in ("Home", "ArrowRight", "End"):
+        phone.keyboard.press(key)
+        text = control.get_attribute("aria-valuetext")
+        assert (
+            phone.locator(".slider output").inner_text()
+            == text
+            == picture.get_attribute("data-text")
+        )
+        seen.append((float(text), picture.get_attribute("src")))
+    assert seen == sorted(seen) and len({source for _, source in seen}) == 3
