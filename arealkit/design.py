@@ -1,17 +1,15 @@
 """From a formula and a table to a checked response and model matrix."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from formulaic import Formula, ModelSpec
-from formulaic.errors import DataMismatchWarning, FormulaicError
 from scipy.linalg import solve_triangular
 
-from arealkit._checks import listing, warn
-from arealkit._labels import as_numbers, check_unique, positions, reorder, require
+from arealkit._checks import listing
+from arealkit._labels import positions, reorder
+from arealkit.formulas import Side, parse
 from arealkit.weights.core import Weights, check_weights
 
 INTERCEPT = "Intercept"
@@ -30,8 +28,8 @@ class Design:
     formula: str
     y: pd.Series
     X: pd.DataFrame
-    response_spec: ModelSpec
-    matrix_spec: ModelSpec
+    response: Side
+    regressors: Side
     lagged: tuple[str, ...] = ()
     lag_all: bool = False
 
@@ -39,6 +37,8 @@ class Design:
         """Add the spatial lag of all the regressors, or of the named terms or columns."""
         check_weights(w)
         positions(self.y.index, w.ids, "the data")
+        if not isinstance(which, Iterable):
+            which = bool(which)
         if which is False:
             return self
         regressors = [name for name in self.X if name != INTERCEPT]
@@ -56,7 +56,7 @@ class Design:
         design = replace(
             self, X=_add_lags(self.X, lagged, w), lagged=tuple(lagged), lag_all=which is True
         )
-        check_rank(design.X)
+        check_rank(design.X, "Drop one of them, or choose what to lag with durbin=[...].")
         return design
 
     def relagged(self, w: Weights) -> "Design":
@@ -72,16 +72,17 @@ class Design:
 
     def matrix_for(self, data: pd.DataFrame, w: Weights | None) -> pd.DataFrame:
         """The model matrix of other data, with the same coding and the same lags."""
-        X = _evaluate(self.matrix_spec, data)[0]
+        X = self.regressors.evaluate(data)[0]
         return X if w is None else _add_lags(X, self.lagged, w)
 
     def response_for(self, data: pd.DataFrame) -> pd.Series:
         """The response in other data."""
-        return _evaluate(self.response_spec, data)[0].iloc[:, 0]
+        return self.response.evaluate(data)[0].iloc[:, 0]
 
     def _columns_of(self, names: list[str]) -> list[str]:
         terms = {
-            str(term): list(self.X.columns[at]) for term, at in self.matrix_spec.term_slices.items()
+            str(term): list(self.X.columns[at])
+            for term, at in self.regressors.spec.term_slices.items()
         }
         known = {name: [name] for name in self.X} | terms
         if unknown := [name for name in names if name not in known]:
@@ -91,27 +92,20 @@ class Design:
 
 def make_design(formula: str, data: pd.DataFrame) -> Design:
     """Evaluate a formula such as ``"log(y) ~ x + C(group) + x:z"`` on the columns of `data`."""
-    try:
-        parsed = Formula(formula)
-        response, regressors = (ModelSpec.from_spec(side) for side in (parsed.lhs, parsed.rhs))
-        if not isinstance(response, ModelSpec) or not isinstance(regressors, ModelSpec):
-            raise FormulaicError("it has several parts")
-    except (FormulaicError, AttributeError, SyntaxError) as error:
-        detail = "" if isinstance(error, AttributeError) else f" ({str(error).splitlines()[0]})"
-        raise ValueError(f"{formula!r} is not a formula like 'y ~ x + z'{detail}.") from None
-    y, response = _evaluate(response, data)
+    response, regressors = parse(formula)
+    y, response = response.evaluate(data)
     if y.shape[1] != 1:
         raise ValueError(f"The response must be one numeric column; got {listing(y.columns, 3)}.")
     if np.ptp(y.to_numpy()) == 0:
         raise ValueError(
             f"The response {y.columns[0]!r} is constant, so there is nothing to explain."
         )
-    X, regressors = _evaluate(regressors, data)
+    X, regressors = regressors.evaluate(data)
     check_rank(X)
     return Design(formula, y.iloc[:, 0], X, response, regressors)
 
 
-def check_rank(X: pd.DataFrame) -> None:
+def check_rank(X: pd.DataFrame, remedy: str = "Drop one of them.") -> None:
     """Require independent columns, whatever their units, and name any that are not."""
     n, k = X.shape
     if k == 0 or k >= n:
@@ -129,7 +123,7 @@ def check_rank(X: pd.DataFrame) -> None:
         used = np.abs(solve_triangular(R[:j, :j], R[:j, j])) > 1e-8
         raise ValueError(
             f"The column {X.columns[j]!r} is collinear with {listing(X.columns[:j][used])}. "
-            "Drop one of them."
+            + remedy
         )
 
 
@@ -138,41 +132,3 @@ def _add_lags(X: pd.DataFrame, names: Sequence[str], w: Weights) -> pd.DataFrame
     return pd.concat(
         [X, pd.DataFrame(lags, w.ids, [LAG + name for name in names]).reindex(X.index)], axis=1
     )
-
-
-def _evaluate(spec: ModelSpec, data: pd.DataFrame) -> tuple[pd.DataFrame, ModelSpec]:
-    """One side of a formula as finite numbers, and how it was coded. No row is ever dropped."""
-    if not isinstance(data, pd.DataFrame):
-        raise ValueError(f"data must be a DataFrame; got {type(data).__name__}.")
-    check_unique(data.index, "the data")
-    table = pd.DataFrame(data).reset_index(drop=True)
-    for name in sorted(spec.formula.required_variables & set(table)):
-        table[name] = _checked_column(data[name]).reset_index(drop=True)
-    try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("error", DataMismatchWarning)
-            matrix = spec.update(na_action="ignore").get_model_matrix(table)
-    except (FormulaicError, DataMismatchWarning) as error:
-        raise ValueError(
-            f"{error} The data have the columns {listing(data.columns, 30)}."
-        ) from None
-    numbers = {name: as_numbers(matrix[name].set_axis(data.index), "The term") for name in matrix}
-    return pd.DataFrame(numbers, data.index), matrix.model_spec
-
-
-def _checked_column(column: pd.Series) -> pd.Series:
-    """A column with no gaps, in a type that formulaic understands."""
-    if column.dtype.kind in "biuf":
-        numbers = as_numbers(column, "The column")
-        # Whole numbers keep their type, so that C(x) names its levels 1, 2 and not 1.0, 2.0.
-        return numbers.astype(np.int64) if column.dtype.kind in "iu" else numbers
-    require(
-        column.notna(), f"The column {column.name!r} is missing", "Fill it in, or drop the areas."
-    )
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return column.cat.remove_unused_categories()
-    numeric = pd.to_numeric(column, errors="coerce").notna()
-    if column.nunique() > 10 and numeric.mean() > 0.5:
-        odd = f" (see {listing(column.index[~numeric], 3)})" if not numeric.all() else ""
-        warn(f"The column {column.name!r} looks numeric but holds text{odd}, so it is a category.")
-    return column.astype(object)

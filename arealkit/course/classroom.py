@@ -133,6 +133,8 @@ def _nbgrader(course: Path, command: str, names: Sequence[str], force: bool) -> 
     """Run a command on every assignment, carrying on past any that fail."""
     require_extra("nbgrader", "course")
     flags = ["--force"] if force else []
+    if list(names) == assignments(course):
+        names = ["*"]  # nbgrader takes several seconds to start
     return not sum(
         run_python("-m", "nbgrader", command, f"--assignment={name}", *flags, cwd=course) != 0
         for name in names

@@ -32,8 +32,10 @@ class Autoregression(ABC):
         self._identity = sparse.eye_array(self.n, format="csr")
         self._largest_sum = float(W.sum(axis=1).max()) or 1.0  # no eigenvalue is larger
         core, piece = eigen.cycles(W)
-        twin = eigen.symmetric_twin(core, piece)
+        twin, stretch = eigen.symmetric_twin(core, piece)
         self.symmetric = twin is not None  # up to rescaling, so that the eigenvalues are real
+        # Only then do the eigenvalues say how large the inverse of I - rho W can be.
+        self._nearly_symmetric = stretch < np.log(100) and core.nnz == W.nnz
         self._core = core if twin is None else twin  # either has the eigenvalues of W
         # A closed group of areas whose rows all have the largest sum makes that sum an eigenvalue.
         short = core.sum(axis=1) < self._largest_sum * (1 - 1e-12)
@@ -89,10 +91,14 @@ class Autoregression(ABC):
 
         Its first two derivatives are -tr(G) and -tr(G G), with G as in `cross_trace`.
         """
-        reach = 0.1 * self.room(rho)
-        return Chebyshev.interpolate(
-            np.vectorize(self.logdet, [float]), 8, (rho - reach, rho + reach)
-        )
+        exact = np.vectorize(self.logdet, [float])
+        # A complex eigenvalue can lie nearer than either bound. It shows in the last coefficients.
+        for reach in 0.1 * self.room(rho) / 4.0 ** np.arange(8):
+            curve = Chebyshev.interpolate(exact, 8, (rho - reach, rho + reach))
+            size = np.abs(curve.coef)
+            if size[-2:].sum() <= 1e-6 * size[2] + 1e-11 * (1 + size[0]):
+                break
+        return curve
 
     def survey(self, step: float) -> tuple[Floats, Floats]:
         """Values of rho across its range, and the log-determinant at each to a few digits.
@@ -163,7 +169,7 @@ class ByFactorisation(Autoregression):
     def cross_trace(self, rho: float, lam: float) -> float:
         # W commutes with A^-1 and B^-1, so tr(H'G) = tr((B'A)^-1 W'W), and both factors are sparse.
         A, B = self._identity - rho * self.W, self._identity - lam * self.W
-        pencil = Pencil(B.T @ A, self.W.T @ self.W, symmetric=lam == rho)
+        pencil = Pencil(B.T @ A, self.W.T @ self.W, lam == rho and self._nearly_symmetric)
         return pencil.trace(size=1 / (self.room(rho) * self.room(lam)))
 
 

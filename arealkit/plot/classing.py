@@ -108,7 +108,7 @@ class Classes:
             mappable, cax=ax.inset_axes(box), orientation="horizontal", extend=self.extend
         )
         labels = _edge_labels(self.edges)
-        crowded = len(labels) * max(map(len, labels)) > 36
+        crowded = len(labels) * max(map(len, labels)) > 42
         bar.set_ticks(steps.tolist(), labels=labels, fontsize="small", rotation=90 * crowded)
         bar.set_label(literal("" if label is None else label))
 

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 from scipy.special import chdtri
 
+from arealkit._checks import listing
 from arealkit.plot.style import BLUE, GREY, INK, RED, SEQUENTIAL, axes, literal
 from arealkit.regression.fit import Fit
 from arealkit.regression.impacts import KINDS
@@ -39,6 +40,8 @@ def profile(
     if not isinstance(fit, SarFit):
         raise ValueError("Only a SAR model has a profile likelihood to plot.")
     drop, ax = fit.profile(rho, lam) - fit.llf, axes(ax)
+    if min(drop.shape) < 2:
+        raise ValueError("Give at least two values of each spatial parameter to plot.")
     limit = -chdtri(drop.ndim, 0.05) / 2
     if isinstance(drop, pd.Series):
         ax.plot(drop.index, drop, color=BLUE)
@@ -73,9 +76,11 @@ def impacts(fits: Mapping[str, Fit], regressor: str, *, ax: Axes | None = None) 
     >>> fit = ak.sar_lag("CRIME ~ INC", columbus, ak.weights.queen(columbus).row_standardize())
     >>> ax = ak.plot.impacts({"Lag": fit}, "INC")
     """
+    if not isinstance(fits, Mapping) or not all(isinstance(fit, Fit) for fit in fits.values()):
+        raise ValueError('fits must be a dictionary of fitted models, such as {"Lag": fit}.')
     tables = {name: fit.impacts() for name, fit in fits.items()}
     if lacking := [name for name, table in tables.items() if regressor not in table.index]:
-        raise ValueError(f"There is no regressor {regressor!r} in {', '.join(lacking)}.")
+        raise ValueError(f"There is no regressor {regressor!r} in {listing(lacking)}.")
     table = pd.DataFrame([impact.loc[regressor] for impact in tables.values()])
     ax, rows = axes(ax), np.arange(len(table))
     ax.axvline(0, color=GREY, linewidth=0.8)

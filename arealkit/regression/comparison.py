@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from arealkit._checks import ArealWarning
+from arealkit._checks import ArealWarning, listing
 from arealkit.explore.global_tests import moran
 from arealkit.regression.diagnostics import moran_residuals
 from arealkit.regression.fit import Fit, check_comparable
@@ -84,7 +84,12 @@ def across_weights(fit: Fit, weights: Mapping[str, Weights]) -> pd.DataFrame:
         row: dict[str, float] = {}
         for name, (estimate, error) in estimates[["estimate", "se"]].iterrows():
             row |= {name: estimate, f"{name}_se": error}
-        rows.append(row | _row(again, w))
+        measures = _row(again, w)
+        if clash := row.keys() & measures.keys():
+            raise ValueError(
+                f"The table needs the names {listing(clash)}. Rename those regressors."
+            )
+        rows.append(row | measures)
     return pd.DataFrame(rows, pd.Index(list(weights), name="weights"))
 
 

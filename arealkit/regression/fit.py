@@ -1,7 +1,7 @@
 """What every fitted linear model can do."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -241,7 +241,8 @@ class Fit(Summarised):
         Parameters
         ----------
         data
-            Other values of the regressors. By default, those that were fitted.
+            Other values of the regressors. By default, those that were fitted. In the formula,
+            ``center(x)`` and ``scale(x)`` remember the fitted data; ``I(x - x.mean())`` does not.
         w
             The weights, if `data` covers another map.
         kind
@@ -250,9 +251,11 @@ class Fit(Summarised):
             given the observed responses of all the others; its own is not used.
         """
         check_choice("kind", kind, ("trend", "mean", "conditional"))
+        design = self.design
+        if w is not None and data is None and design.lagged:
+            design = replace(design, lag_all=False).relagged(w)
         w = self._weights if w is None else w
         check_weights(w)
-        design = self.design
         X = design.X if data is None else design.matrix_for(data, w if design.lagged else None)
         prediction = X @ self.params
         if kind != "trend" and self.rho != 0:

@@ -142,6 +142,8 @@ def impacts_by_order(
     """
     check_admissible(w, rho)
     check_integer("orders", orders, 1)
+    if not all(map(np.isscalar, (beta, gamma))):
+        raise ValueError("beta and gamma must be numbers: this table is for one regressor.")
     W, sums = w.sparse, np.ones(w.n)
     # tr(W^q) is the sum of the entries of W^a times those of (W^b)', for any a + b = q.
     left = right = sparse.eye_array(w.n, format="csr")

@@ -275,5 +275,5 @@ def _check_estimate(name: str, value: float, system: Autoregression) -> None:
     elif value < -system.upper:
         warn(
             f"{name} = {value:.4g} is below {-system.upper:.4g}, where effects no longer fade "
-            "with each step. Nearly equal weights for all pairs cause this: check their units."
+            "with each step. If the weights are nearly equal for all pairs, check their units."
         )

@@ -40,13 +40,12 @@ def constant_answer(task, visible_test):
     return f"def {task}(*args):\n    return {ast.unparse(expected)}"
 
 
-@pytest.fixture(scope="module", params=NAMES)
-def course(request, tmp_path_factory):
-    name, folder = request.param, tmp_path_factory.mktemp("term") / "my course"
-    assert main(["course", "init", str(folder)]) == 0
-    assert main(["course", "release", str(folder), name]) == 0
-    source = cells(read(folder / "source", name))
-    tasks = tomllib.loads(Path(__file__).with_name("answers").joinpath(f"{name}.toml").read_text())
+def read_tasks(name):
+    return tomllib.loads((Path(__file__).with_name("answers") / f"{name}.toml").read_text())
+
+
+def submit(folder, name):
+    source, tasks = cells(read(folder / "source", name)), read_tasks(name)
     students = {
         "solution": {task: source[task].source for task in tasks},
         BLANK: {},
@@ -64,19 +63,38 @@ def course(request, tmp_path_factory):
             cells(notebook)[task].source = code
         (folder / "submitted" / student / name).mkdir(parents=True)
         nbformat.write(notebook, folder / "submitted" / student / name / f"{name}.ipynb")
+
+
+@pytest.fixture(scope="module")
+def term(tmp_path_factory):
+    """A course in which five students have handed in everything, and been graded."""
+    folder = tmp_path_factory.mktemp("term") / "my course"
+    for step in ("init", "release"):
+        assert main(["course", step, str(folder)]) == 0
+    for name in NAMES:
+        submit(folder, name)
     submitted = {path: path.read_bytes() for path in folder.glob("submitted/*/*/*")}
     for step in ("grade", "feedback", "export"):
         assert main(["course", step, str(folder)]) == 0
     assert submitted == {path: path.read_bytes() for path in folder.glob("submitted/*/*/*")}
-    with Gradebook(f"sqlite:///{folder}/gradebook.db") as gradebook:
+    subprocess.run(
+        [sys.executable, "-m", "nbgrader", "export", "--to=theirs.csv"], cwd=folder, check=True
+    )
+    return folder
+
+
+@pytest.fixture(scope="module", params=NAMES)
+def course(request, term):
+    name = request.param
+    with Gradebook(f"sqlite:///{term}/gradebook.db") as gradebook:
         marks = {
-            student: {
-                g.name: g.score
-                for g in gradebook.find_submission_notebook(name, name, student).grades
-            }
-            for student in students
+            work.student.id: {grade.name: grade.score for grade in work.grades}
+            for work in gradebook.notebook_submissions(name, name)
         }
-    return SimpleNamespace(name=name, folder=folder, source=source, tasks=tasks, marks=marks)
+    source = cells(read(term / "source", name))
+    return SimpleNamespace(
+        name=name, folder=term, source=source, tasks=read_tasks(name), marks=marks
+    )
 
 
 def marks(course, student):
@@ -157,14 +175,12 @@ def test_the_release_gives_nothing_away(course):
 def test_feedback_and_export(course):
     page = course.folder / "feedback/wrong" / course.name / f"{course.name}.html"
     assert "is not right yet" in page.read_text(encoding="utf-8")
-    with (course.folder / "grades.csv").open(encoding="utf-8-sig") as file:
-        scores = {row["student"]: float(row["score"]) for row in csv.DictReader(file)}
-    assert scores["solution"] == 3 * len(course.tasks) and scores[f"'{BLANK}"] == 0
-    subprocess.run(
-        [sys.executable, "-m", "nbgrader", "export", "--to=theirs.csv"],
-        cwd=course.folder,
-        check=True,
-    )
-    with (course.folder / "theirs.csv").open() as file:
-        theirs = {row["student_id"]: float(row["score"]) for row in csv.DictReader(file)}
-    assert theirs == {student.lstrip("'"): score for student, score in scores.items()}
+
+    def scores(file_name, student):
+        with (course.folder / file_name).open(encoding="utf-8-sig") as file:
+            rows = [row for row in csv.DictReader(file) if row["assignment"] == course.name]
+        return {row[student]: float(row["score"]) for row in rows}
+
+    ours = scores("grades.csv", "student")
+    assert ours["solution"] == 3 * len(course.tasks) and ours[f"'{BLANK}"] == 0
+    assert scores("theirs.csv", "student_id") == {name.lstrip("'"): n for name, n in ours.items()}

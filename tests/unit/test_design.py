@@ -101,3 +101,49 @@ def test_choosing_what_to_lag(columbus, w):
     assert (
         "lag.Intercept" not in ak.slx("CRIME ~ INC", columbus, ak.weights.knn(columbus, 3)).params
     )
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("CRIME - INC ~ HOVAL", "on the left"),
+        ("CRIME ~ I(CP^2)", "Write a power"),
+        ("CRIME ~ INC + INC**2", "Write a power"),
+        ("CRIME ~ .", "by name"),
+        ("CRIME ~ INC + Intercept", "name of the constant"),
+    ],
+)
+def test_spellings_that_would_mean_something_else_are_refused(columbus, formula, message):
+    with pytest.raises(ValueError, match=message):
+        ak.ols(formula, columbus.assign(Intercept=columbus["OPEN"]))
+
+
+@pytest.mark.parametrize(
+    ("formula", "plain"),
+    [
+        ("CRIME ~ I(big**3)", "CRIME ~ I((big / 1e6)**3)"),  # would overflow as an integer
+        ("I(CRIME - INC) ~ sqrt(HOVAL) + factor(CP)", "I(CRIME - INC) ~ I(HOVAL**0.5) + CP"),
+        ("CRIME ~ (INC + HOVAL)^2", "CRIME ~ INC * HOVAL"),
+        ("CRIME ~ I(~flag)", "CRIME ~ CP"),
+    ],
+)
+def test_spellings_that_agree(columbus, formula, plain):
+    data = columbus.assign(big=(1e5 * columbus["HOVAL"]).astype(int), flag=columbus["CP"] == 1)
+    assert ak.ols(formula, data).llf == pytest.approx(ak.ols(plain, data).llf)
+
+
+@pytest.mark.parametrize("name", ["land.use", "scale", "C"])
+def test_a_gap_is_found_whatever_the_column_is_called(columbus, name):
+    kind = columbus["CP"].astype(str).where(columbus.index != 3)
+    with pytest.raises(ValueError, match="is missing at 3"):
+        ak.ols(f"CRIME ~ {name}", columbus.assign(**{name: kind}))
+
+
+def test_prediction_keeps_the_fitted_coding_and_uses_the_given_weights(columbus, w):
+    data = columbus.assign(k=np.resize([1, 2, 3], 49))
+    fit = ak.slx("CRIME ~ INC + k", data.astype({"k": "category"}), w)
+    np.testing.assert_allclose(fit.predict(data), fit.fittedvalues)
+    other = w.binary()
+    np.testing.assert_allclose(fit.predict(w=other), fit.predict(data, other))
+    with pytest.raises(ValueError, match="'rho'"):
+        ak.across_weights(ak.slx("CRIME ~ rho", data.assign(rho=data["INC"]), w), {"w": w})

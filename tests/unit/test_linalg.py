@@ -95,3 +95,18 @@ def test_the_method_is_chosen_by_size_and_density():
     assert [autoregression(w.sparse).method for w in cases] == ["eigen", "sparse", "eigen"]
     with pytest.raises(ValueError, match="at most 10,000"):
         autoregression(ak.weights.lattice(101, 100).sparse, "eigen")
+
+
+@pytest.mark.parametrize(
+    ("W", "rho"),
+    [
+        (np.eye(400, k=1), 0.99),  # a river
+        (0.9 * np.eye(400, k=1) + 0.1 * np.eye(400, k=-1), 0.99),
+        (np.roll(np.eye(101), 1, axis=1), -0.99),  # complex eigenvalues close to 1 / rho
+    ],
+)
+def test_traces_where_the_real_eigenvalues_mislead(W, rho):
+    system = autoregression(ak.weights.from_matrix(W).sparse, "sparse")
+    G = W @ np.linalg.inv(np.eye(len(W)) - rho * W)
+    assert system.cross_trace(rho, rho) == pytest.approx(np.sum(G**2), rel=1e-6)
+    assert -system.near(rho).deriv()(rho) == pytest.approx(np.trace(G), rel=1e-6, abs=1e-9)
