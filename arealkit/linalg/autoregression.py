@@ -153,7 +153,7 @@ class ByFactorisation(Autoregression):
 
     @cached_property
     def _pencil(self) -> Pencil:
-        return Pencil(self._identity, -self._core, self.symmetric)
+        return Pencil(self._identity, self._core, symmetric=self.symmetric)
 
     def _extreme(self, largest: bool) -> float:
         if self.n < 5:  # too few for an iterative solver
@@ -164,13 +164,24 @@ class ByFactorisation(Autoregression):
         return eigen.nearest_real_eigenvalue(self._core, 1.001 * beyond)
 
     def logdet(self, rho: float) -> float:
-        return self._pencil.logdet(rho)
+        return self._pencil.logdet(1, -rho)
 
     def cross_trace(self, rho: float, lam: float) -> float:
         # W commutes with A^-1 and B^-1, so tr(H'G) = tr((B'A)^-1 W'W), and both factors are sparse.
-        A, B = self._identity - rho * self.W, self._identity - lam * self.W
-        pencil = Pencil(B.T @ A, self.W.T @ self.W, lam == rho and self._nearly_symmetric)
-        return pencil.trace(size=1 / (self.room(rho) * self.room(lam)))
+        W, size = self.W, 1 / (self.room(rho) * self.room(lam))
+        if lam == rho and self._nearly_symmetric:
+            return self._squared.trace(1, -rho, rho**2, size=size)
+        product = Pencil(self._identity - rho * W - lam * W.T, self._gram, symmetric=False)
+        return product.trace(1, rho * lam, size=size)
+
+    @cached_property
+    def _gram(self) -> sparse.sparray:
+        return self.W.T @ self.W
+
+    @cached_property
+    def _squared(self) -> Pencil:
+        """A'A = I - rho (W + W') + rho^2 W'W."""
+        return Pencil(self._identity, self.W + self.W.T, self._gram, symmetric=True)
 
 
 def autoregression(W: sparse.csr_array, method: str = "auto") -> Autoregression:

@@ -196,16 +196,24 @@ class Fit(Summarised):
         where spatialreg simulates. Each column of the model matrix is treated as a regressor of
         its own, so the impacts of ``x`` and of ``I(x**2)`` or ``x:z`` must be combined by hand.
         """
-        coefficients, columns = self._coefficients(), self._cov.columns
-        errors = pd.DataFrame(0.0, coefficients.index, [f"{kind}_se" for kind in impact.KINDS])
-        for name, pair in coefficients.iterrows():
-            gradient = np.zeros((3, len(columns)))
-            gradient[:, self.params.index.get_loc(name)] = self._averages.values[:, 0]
+        coefficients, V, position = (
+            self._coefficients(),
+            self._cov.to_numpy(),
+            self.params.index.get_loc,
+        )
+        gradients = np.zeros((len(coefficients), 3, len(V)))
+        for gradient, name, pair in zip(
+            gradients, coefficients.index, coefficients.to_numpy(), strict=True
+        ):
+            gradient[:, position(name)] = self._averages.values[:, 0]
             if name in self.design.lagged:
-                gradient[:, self.params.index.get_loc(LAG + name)] = self._averages.values[:, 1]
+                gradient[:, position(LAG + name)] = self._averages.values[:, 1]
             if "rho" in self._spatial:
-                gradient[:, len(self.params)] = self._averages.slopes @ pair.to_numpy()
-            errors.loc[name] = np.sqrt(np.diag(gradient @ self._cov.to_numpy() @ gradient.T))
+                gradient[:, len(self.params)] = self._averages.slopes @ pair
+        columns = [f"{kind}_se" for kind in impact.KINDS]
+        errors = pd.DataFrame(
+            np.sqrt((gradients @ V * gradients).sum(axis=2)), coefficients.index, columns
+        )
         given = impact.ImpactInput(self.w, self.rho, coefficients, self._averages)
         return impact.impact_table(given, errors)
 
