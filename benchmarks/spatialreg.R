@@ -15,9 +15,10 @@ for (fitter in list(lagsarlm, sacsarlm)) {
     found <- if (fit$type == "lag") impacts(fit, tr = traces, R = 1000)$res else impacts(fit, tr = traces)
     c(logLik(fit), found$total[1])
   }
-  runs <- replicate(5, {
+  runs <- NULL
+  while (NCOL(runs) < 5 || sum(runs[1, ]) < 3) {
     seconds <- system.time(values <- work())[["elapsed"]]
-    c(seconds, values)
-  })
+    runs <- cbind(runs, c(seconds, values))
+  }
   cat(format(runs[, which.min(runs[1, ])], digits = 12), "\n")
 }

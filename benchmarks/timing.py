@@ -12,9 +12,12 @@ T = TypeVar("T")
 
 
 def best_of(work: Callable[[], T], repeats: int = 5) -> tuple[T, float]:
-    """The result of some work, and the shortest time that it took."""
-    times = []
-    for _ in range(repeats):
+    """The result of some work, and the shortest time that it took.
+
+    Quick work is repeated for three seconds, so that one busy moment cannot spoil every run.
+    """
+    times: list[float] = []
+    while len(times) < repeats or sum(times) < 3:
         start = time.perf_counter()
         result = work()
         times.append(time.perf_counter() - start)
