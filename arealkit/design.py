@@ -10,6 +10,7 @@ from scipy.linalg import solve_triangular
 from arealkit._checks import listing
 from arealkit._labels import positions, reorder
 from arealkit.formulas import Side, parse
+from arealkit.linalg import tall
 from arealkit.weights.core import Weights, check_weights
 
 INTERCEPT = "Intercept"
@@ -116,7 +117,7 @@ def check_rank(X: pd.DataFrame, remedy: str = "Drop one of them.") -> None:
     lengths = np.linalg.norm(X, axis=0)
     if (lengths == 0).any():
         raise ValueError(f"The columns {listing(X.columns[lengths == 0])} are all zero. Drop them.")
-    R = np.asarray(np.linalg.qr(X.to_numpy() / lengths, mode="r"))
+    R = tall.triangle(X.to_numpy() / lengths)
     # The diagonal of R is what is left of each column after regression on those before it.
     if (dependent := np.flatnonzero(np.abs(np.diag(R)) < 1e-11)).size:
         j = dependent[0]

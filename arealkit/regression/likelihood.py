@@ -16,7 +16,7 @@ from numpy.polynomial import Chebyshev
 from scipy.optimize import minimize_scalar
 
 from arealkit._labels import Floats
-from arealkit.linalg import Autoregression
+from arealkit.linalg import Autoregression, tall
 from arealkit.regression.fit import normal_llf
 
 
@@ -35,7 +35,7 @@ class Likelihood:
         plain = np.column_stack([X, y, system.W @ y])
         # Every regression below mixes these columns. Rotating them into a small triangle keeps all
         # their inner products, and makes the cost of a regression independent of n.
-        triangle = np.linalg.qr(np.hstack([plain, system.W @ plain]), mode="r")
+        triangle = tall.triangle(np.hstack([plain, system.W @ plain]))
         self._plain, self._lagged = np.hsplit(triangle, 2)
 
     def residuals(self, lam: float) -> tuple[Floats, Floats]:

@@ -13,7 +13,7 @@ from arealkit._checks import listing, warn
 from arealkit._display import format_p, number
 from arealkit._labels import reorder
 from arealkit.design import Design, make_design
-from arealkit.linalg import Autoregression, autoregression
+from arealkit.linalg import Autoregression, autoregression, tall
 from arealkit.regression import information
 from arealkit.regression.fit import Fit, chi_squared, lr_test, normal_llf
 from arealkit.regression.impacts import Averages
@@ -210,7 +210,7 @@ def _fit(design: Design, w: Weights, spatial: tuple[str, ...], method: str) -> S
     rho, lam = a.value, b.value
 
     filtered = y - rho * (W @ y)
-    Q, R = np.linalg.qr(X - lam * (W @ X))
+    Q, R = tall.qr(X - lam * (W @ X))
     target = filtered - lam * (W @ filtered)
     beta, e = solve_triangular(R, Q.T @ target), target - Q @ (Q.T @ target)
     sigma2 = float(e @ e) / w.n

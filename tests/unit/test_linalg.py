@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import arealkit as ak
-from arealkit.linalg import autoregression
+from arealkit.linalg import autoregression, tall
 
 
 def directed(n, steps):
@@ -110,3 +110,16 @@ def test_traces_where_the_real_eigenvalues_mislead(W, rho):
     G = W @ np.linalg.inv(np.eye(len(W)) - rho * W)
     assert system.cross_trace(rho, rho) == pytest.approx(np.sum(G**2), rel=1e-6)
     assert -system.near(rho).deriv()(rho) == pytest.approx(np.trace(G), rel=1e-6, abs=1e-9)
+
+
+@pytest.mark.parametrize("shape", [(3, 8), (50, 3), (1024, 4), (1025, 4), (40_001, 16), (900, 40)])
+def test_qr_by_blocks_of_rows(shape):
+    A = np.random.default_rng(0).normal(size=shape) * np.logspace(-6, 6, shape[1])
+    A[: shape[0] // 3, -1] = 0  # some blocks lose a column, as with a category
+    lengths = np.linalg.norm(A, axis=0)
+    expected = np.abs(np.linalg.qr(A, mode="r")) / lengths
+    Q, R = tall.qr(A)
+    np.testing.assert_allclose(Q @ R / lengths, A / lengths, atol=1e-13)
+    np.testing.assert_allclose(Q.T @ Q, np.eye(min(shape)), atol=1e-13)
+    np.testing.assert_allclose(np.abs(R) / lengths, expected, atol=1e-13)
+    np.testing.assert_allclose(np.abs(tall.triangle(A)) / lengths, expected, atol=1e-13)
