@@ -328,8 +328,9 @@ def run_test(
     table = pd.DataFrame({"expected": statistic.expected, "variance": statistic.variances}, NULLS)
     if permutations:
         table.loc["permutation"] = simulated.mean(), pd.Series(simulated).var()
-    # A variance that is zero in theory comes out as rounding error, of either sign.
-    noise = 1e-13 * statistic.expected**2 / sums.n
+    # A variance that is zero in theory comes out as rounding error, of either sign. Moran's is
+    # found by subtracting the squared mean, so more of that error is left.
+    noise = statistic.expected**2 * (1e-10 if name == MORAN else 1e-13 / sums.n)
     table["variance"] = table["variance"].mask(table["variance"] <= noise, 0.0)
     sd = np.sqrt(table["variance"].replace(0, np.nan))
     table["z"] = statistic.sign * (observed - table["expected"]) / sd

@@ -111,7 +111,7 @@ def test_islands_and_components_warn(scotland, test):
 
 
 @every_test
-@pytest.mark.parametrize("n", [4, 9, 200])
+@pytest.mark.parametrize("n", [4, 9, 200, 700])
 def test_weights_that_link_everyone_give_no_z(test, n):
     w = ak.weights.from_matrix(1 - np.eye(n)).row_standardize()
     with pytest.warns(ak.ArealWarning, match="every arrangement the same"):
