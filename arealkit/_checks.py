@@ -59,3 +59,9 @@ def check_fraction(name: str, value: object) -> None:
     """Require a number from 0 to 1."""
     if not isinstance(value, numbers.Real) or not 0 <= float(value) <= 1:
         raise ValueError(f"{name} must lie between 0 and 1; got {value!r}.")
+
+
+def check_column(gdf: pd.DataFrame, name: str) -> None:
+    """Require a column of the map, and list those that it has."""
+    if name not in gdf:
+        raise ValueError(f"The map has no column {name!r}. It has {listing(gdf.columns, 30)}.")

@@ -216,6 +216,7 @@ class Statistic:
     movable: NDArray[np.bool_] | slice
     expected: float
     variances: tuple[float, float]
+    rounding: float  # the error in a variance, as a share of the squared mean
     sign: int = 1
 
 
@@ -228,6 +229,7 @@ def _moran(y: Floats, w: Weights, sums: moments.Sums) -> Statistic:
         slice(None),
         -1 / (sums.n - 1),
         moments.moran_variances(z, sums),
+        rounding=1e-10,  # larger, since the squared mean is subtracted
     )
 
 
@@ -242,6 +244,7 @@ def _geary(y: Floats, w: Weights, sums: moments.Sums) -> Statistic:
         slice(None),
         1.0,
         moments.geary_variances(z, sums),
+        rounding=1e-13 / sums.n,
         sign=-1,
     )
 
@@ -262,6 +265,7 @@ def _getis_ord(y: Floats, w: Weights, sums: moments.Sums) -> Statistic:
         linked,
         sums.S0 / (sums.n * (sums.n - 1)),
         moments.getis_ord_variances(y[linked], sums),
+        rounding=1e-13 / sums.n,
     )
 
 
@@ -317,7 +321,7 @@ def run_test(
     check_integer("permutations", permutations, 0)
     check_choice("alternative", alternative, ALTERNATIVES)
     check_choice("null", null, NULLS)
-    values, order = checked_variable(y, w)
+    values, given = checked_variable(y, w)
     sums = moments.weight_sums(w.sparse)
     if sums.n < 2:
         raise ValueError("Only one area has neighbours. Choose weights that link more of them.")
@@ -328,9 +332,8 @@ def run_test(
     table = pd.DataFrame({"expected": statistic.expected, "variance": statistic.variances}, NULLS)
     if permutations:
         table.loc["permutation"] = simulated.mean(), pd.Series(simulated).var()
-    # A variance that is zero in theory comes out as rounding error, of either sign. Moran's is
-    # found by subtracting the squared mean, so more of that error is left.
-    noise = statistic.expected**2 * (1e-10 if name == MORAN else 1e-13 / sums.n)
+    # A variance that is zero in theory comes out as rounding error, of either sign.
+    noise = statistic.rounding * statistic.expected**2
     table["variance"] = table["variance"].mask(table["variance"] <= noise, 0.0)
     sd = np.sqrt(table["variance"].replace(0, np.nan))
     table["z"] = statistic.sign * (observed - table["expected"]) / sd
@@ -341,7 +344,6 @@ def run_test(
 
     expected, variance, z, _ = table.loc[null].tolist()
     p_value = float(table.loc["permutation" if permutations else null, "p_value"])
-    given = pd.Series(values, w.ids, name=getattr(y, "name", None)).reindex(order)
     return GlobalTest(
         name, observed, expected, variance, z, p_value, null, alternative,
         table, simulated, sums.n, given, w,

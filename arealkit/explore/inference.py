@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from arealkit._checks import check_choice
 from arealkit._labels import Floats, Values, align, as_numbers, require
-from arealkit.weights.core import Weights, check_weights
+from arealkit.weights.core import Weights, check_linked, check_weights
 
 ALTERNATIVES = ("greater", "less", "two-sided")
 ADJUSTMENTS = ("fdr", "by", "holm", "bonferroni", "none")
@@ -18,17 +18,16 @@ def is_constant(values: Floats) -> bool:
     return bool(np.ptp(values) <= 1e-14 * np.abs(values).max())
 
 
-def checked_variable(y: Values, w: Weights) -> tuple[Floats, pd.Index]:
-    """`y` in the order of the weights, and the caller's order, if a test makes sense at all."""
+def checked_variable(y: Values, w: Weights) -> tuple[Floats, pd.Series]:
+    """`y` in the order of the weights, and as a Series in the caller's, if it can be tested."""
     check_weights(w)
     values, order = align(y, w.ids)
     if is_constant(values):
         raise ValueError("y is constant, so it has no spatial pattern to measure.")
     if w.n < 3:
         raise ValueError(f"A test of autocorrelation needs at least 3 areas; got {w.n}.")
-    if len(w.islands) == w.n:
-        raise ValueError("Every area is an island. Choose weights that link some of them.")
-    return values, order
+    check_linked(w)
+    return values, pd.Series(values, w.ids, name=getattr(y, "name", None)).reindex(order)
 
 
 def normal_p(z: ArrayLike, alternative: str) -> Floats:

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
@@ -222,8 +221,7 @@ def _prepare(
     check_choice("adjust", adjust, ADJUSTMENTS)
     check_probability("alpha", alpha)
     check_choice("scale", scale, SCALES)
-    values, order = checked_variable(y, w)
-    series = pd.Series(values, w.ids, name=getattr(y, "name", None)).reindex(order)
+    values, series = checked_variable(y, w)
     z = values - values.mean()
     z[np.abs(z) <= 1e-15 * np.abs(values).max()] = 0
     return LocalInput(name, series, w, permutations, adjust, alpha, scale), z

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
-from arealkit._checks import listing, warn
+from arealkit._checks import check_column, listing, warn
 from arealkit._labels import Values, as_series, check_unique, reorder
 from arealkit.plot.style import INK, LAND, axes
 
@@ -41,10 +41,7 @@ def map_axes(gdf: gpd.GeoDataFrame, ax: Axes | None) -> Axes:
 def column(gdf: gpd.GeoDataFrame, values: str | Values, name: str = "values") -> pd.Series:
     """A column of the map, or a variable matched to it by label."""
     if isinstance(values, str):
-        if values not in gdf:
-            raise ValueError(
-                f"The map has no column {values!r}. It has {listing(gdf.columns, 30)}."
-            )
+        check_column(gdf, values)
         return gdf[values]
     check_unique(gdf.index, "the map")
     return reorder(as_series(values, name, gdf.index), gdf.index, name)

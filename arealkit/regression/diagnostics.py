@@ -10,7 +10,7 @@ from arealkit.explore.inference import ALTERNATIVES, normal_p
 from arealkit.explore.moments import weight_sums
 from arealkit.regression.fit import chi_squared
 from arealkit.regression.least_squares import LeastSquaresFit, is_exact
-from arealkit.weights.core import Weights, check_weights
+from arealkit.weights.core import Weights, check_linked, check_weights
 
 RESIDUAL_MORAN = "Moran's I of residuals"
 
@@ -26,8 +26,7 @@ def _ingredients(fit: LeastSquaresFit, w: Weights) -> tuple[Floats, Floats, Floa
     y, e, X = (
         reorder(t, w.ids, "the data").to_numpy() for t in (fit.design.y, fit.resid, fit.design.X)
     )
-    if len(w.islands) == w.n:
-        raise ValueError("Every area is an island. Choose weights that link some of them.")
+    check_linked(w)
     if is_exact(e, y):
         raise ValueError("The fit is exact, so there are no residuals to test.")
     return y, e, np.linalg.qr(X)[0]

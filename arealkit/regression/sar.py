@@ -20,7 +20,7 @@ from arealkit.regression.impacts import Averages
 from arealkit.regression.least_squares import is_exact, least_squares
 from arealkit.regression.likelihood import Likelihood
 from arealkit.regression.process import check_admissible
-from arealkit.weights.core import Weights
+from arealkit.weights.core import Weights, check_linked
 
 Lags = bool | str | Iterable[str]
 #: The name of a model by its spatial parameters: without lagged regressors, and with them.
@@ -247,8 +247,7 @@ def _fit(design: Design, w: Weights, spatial: tuple[str, ...], method: str) -> S
 def _check_estimable(
     likelihood: Likelihood, y: np.ndarray, w: Weights, spatial: tuple[str, ...]
 ) -> None:
-    if len(w.islands) == w.n:
-        raise ValueError("Every area is an island. Choose weights that link some of them.")
+    check_linked(w)
     if w.n <= likelihood.k + len(spatial):
         raise ValueError(
             f"{w.n} areas are too few for {likelihood.k + len(spatial) + 1} parameters."

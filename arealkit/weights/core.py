@@ -371,3 +371,9 @@ def check_weights(w: object) -> None:
             f"w must be arealkit Weights; got {type(w).__name__}. Build them with a function "
             "such as ak.weights.queen, ak.weights.from_matrix or ak.weights.from_libpysal."
         )
+
+
+def check_linked(w: Weights) -> None:
+    """Require at least one link."""
+    if len(w.islands) == w.n:
+        raise ValueError("Every area is an island. Choose weights that link some of them.")

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from arealkit._checks import (
     check_choice,
+    check_column,
     check_fraction,
     check_integer,
     check_positive,
@@ -182,8 +183,7 @@ def covariate(
     check_positive("column_scale", column_scale)
     check_positive("distance_scale", distance_scale)
     i, j, d = _pairs(gdf, cutoff)
-    if column not in gdf:
-        raise ValueError(f"The map has no column {column!r}. It has {listing(gdf.columns, 30)}.")
+    check_column(gdf, column)
     e = as_numbers(gdf[column], "The column").to_numpy()
     separation = alpha * np.abs(e[i] - e[j]) / column_scale + (1 - alpha) * d / distance_scale
     return _decayed(i, j, np.exp(-separation), gdf.index, mirror=True)
