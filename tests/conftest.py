@@ -1,6 +1,7 @@
 """Maps that many tests use."""
 
 import pytest
+from scipy.sparse import block_diag
 
 import arealkit as ak
 
@@ -29,3 +30,27 @@ def columbus():
 @pytest.fixture
 def w(columbus):
     return ak.weights.queen(columbus).row_standardize()
+
+
+@pytest.fixture
+def downloaded():
+    """Load one of the lectures' own files, or skip the test."""
+
+    def load(name):
+        if not ak.datasets.is_downloaded(name):
+            pytest.skip(f"needs 'arealkit data download {name}'")
+        return ak.datasets.load(name)
+
+    return load
+
+
+@pytest.fixture
+def joined(scotland):
+    return ak.weights.queen(scotland).connect_islands(scotland)
+
+
+@pytest.fixture
+def pieces():
+    """Twelve cells, a pair, a line of three and an island, with labels that sort awkwardly."""
+    blocks = [ak.weights.lattice(*shape).sparse for shape in ((3, 4), (1, 2), (1, 3))]
+    return ak.weights.from_matrix(block_diag([*blocks, [[0]]]), [str(i) for i in range(1, 19)])

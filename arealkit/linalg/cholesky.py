@@ -1,0 +1,122 @@
+"""The sparse Cholesky factorisation Q = L L': solve, log-determinant, and selected inverse.
+
+Where L has entries depends only on where Q has them. A `Pattern` works that out once. After that, a
+matrix is just a vector of entries laid out on the pattern, and matrices add as vectors do.
+"""
+
+from functools import cache, cached_property
+from types import ModuleType
+
+import numpy as np
+import qdldl
+from scipy import sparse
+
+from arealkit._labels import Floats, Integers
+
+
+class NotPositiveDefinite(ValueError):
+    """The matrix has no Cholesky factor."""
+
+
+@cache
+def _loops() -> ModuleType:
+    from arealkit.linalg import loops  # numba is slow to import, and most methods do without it
+
+    return loops
+
+
+def _unsigned(*arrays: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Positions that cannot be negative spare the compiled loops a test."""
+    return tuple(array.astype(np.uint32) for array in arrays)
+
+
+def occupied(matrix: sparse.sparray) -> sparse.csr_array:
+    """A matrix with 1 wherever this one stores an entry, even an entry of 0."""
+    matrix = sparse.csr_array(matrix)
+    return sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
+
+
+class Pattern:
+    """An order of the variables that keeps L sparse, and the places where L then has entries."""
+
+    def __init__(self, links: sparse.sparray) -> None:
+        self.n = n = links.shape[0]
+        links = occupied(links)
+        links = sparse.triu(links + links.T, 1)
+        # Any positive definite matrix with these links shows the order and the fill.
+        heavy = sparse.diags_array(1.0 + links.sum(axis=0) + links.sum(axis=1))
+        L, _, order = qdldl.Solver(sparse.csc_matrix(heavy - links), upper=True).factors()
+        by_row = (occupied(L) + sparse.eye_array(n, format="csr")).sorted_indices()
+        by_column = by_row.tocsc()
+        self.size, self.rank = by_row.nnz, np.argsort(order)
+        (self.order,) = _unsigned(order)
+        self.columns = _unsigned(by_column.indptr, by_column.indices)
+        self.rows = _unsigned(by_row.indptr, by_row.indices)
+        self.diagonal = by_column.indptr[:-1].astype(np.intp)
+
+    def places(self, i: Integers, j: Integers) -> Integers:
+        """Where the entries (i, j) lie in the layout. They must be among the links."""
+        (starts, rows), a, b = self.columns, self.rank[i], self.rank[j]
+        keys = np.repeat(np.arange(self.n), np.diff(starts)) * self.n + rows
+        return np.searchsorted(keys, np.minimum(a, b) * self.n + np.maximum(a, b))
+
+    def lay_out(self, matrix: sparse.sparray) -> Floats:
+        """The entries of a symmetric matrix."""
+        lower = sparse.tril(matrix, format="coo")
+        return np.bincount(self.places(lower.row, lower.col), lower.data, self.size).astype(float)
+
+
+class Rows:
+    """A matrix Z, any two of whose columns are linked in the pattern if they share a row."""
+
+    def __init__(self, Z: sparse.sparray, pattern: Pattern) -> None:
+        self.matrix, self._pattern = sparse.csr_array(Z, dtype=float), pattern
+        by_row = self.matrix[:, pattern.order].sorted_indices()
+        by_column = by_row.tocsc()
+        self._arrays = (
+            *_unsigned(by_row.indptr, by_row.indices),
+            by_row.data,
+            *_unsigned(by_column.indptr, by_column.indices),
+        )
+
+    @cached_property
+    def transpose(self) -> sparse.csr_array:
+        """Z'."""
+        return self.matrix.T.tocsr()
+
+    def gram(self, weights: Floats) -> Floats:
+        """The entries of Z' diag(weights) Z."""
+        return _loops().gram(*self._pattern.columns, self._arrays, weights)
+
+    def sandwich(self, entries: Floats) -> Floats:
+        """The diagonal of Z S Z', for the matrix S with these entries."""
+        return _loops().sandwich(*self._pattern.columns, self._arrays, entries)
+
+
+class Cholesky:
+    """The factor L of the matrix with these entries, with its rows in the matrix's own order.
+
+    The solvers take one vector, or a matrix with a vector in each row.
+    """
+
+    def __init__(self, pattern: Pattern, entries: Floats) -> None:
+        self.pattern, self._L = pattern, entries.copy()
+        if _loops().factorise(*pattern.columns, *pattern.rows, self._L) >= 0:
+            raise NotPositiveDefinite("The matrix is not positive definite.")
+        self.logdet = 2 * float(np.log(self._L[pattern.diagonal]).sum())
+
+    def forward(self, b: Floats) -> Floats:
+        """L^-1 b."""
+        return self._solve(_loops().forward, b)
+
+    def backward(self, z: Floats) -> Floats:
+        """L'^-1 z. If z is standard normal, the result has the matrix as its precision."""
+        return self._solve(_loops().backward, z)
+
+    def _solve(self, loop: np.ufunc, b: Floats) -> Floats:
+        vectors = np.ascontiguousarray(b, float).reshape(-1, self.pattern.n)
+        return loop(*self.pattern.columns, self.pattern.order, self._L, vectors).reshape(b.shape)
+
+    def selected_inverse(self) -> Floats:
+        """The entries of the inverse that lie on the pattern. The whole of it would be dense."""
+        return _loops().selected_inverse(*self.pattern.columns, self._L)

@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+from scipy.linalg import null_space
+
+from arealkit.linalg.cholesky import Cholesky, NotPositiveDefinite, Pattern, Rows
+from arealkit.linalg.gaussian import Gaussian, Space
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_against_dense_algebra(seed):
+    rng = np.random.default_rng(seed)
+    n = int(rng.integers(1, 40))
+    Z = sparse.random_array((50, n), density=0.08, rng=rng, format="csr")
+    weights, b = rng.random(50), rng.normal(size=(3, n))
+    H = Z.T @ sparse.diags_array(weights) @ Z + sparse.eye_array(n)
+    pattern, inverse = Pattern(H), np.linalg.inv(H.toarray())
+    rows = Rows(Z, pattern)
+    factor = Cholesky(pattern, rows.gram(weights) + pattern.lay_out(sparse.eye_array(n)))
+    assert factor.logdet == pytest.approx(np.linalg.slogdet(H.toarray())[1])
+    assert_allclose(factor.backward(factor.forward(b)), b @ inverse, atol=1e-12)
+    assert_allclose(
+        rows.sandwich(factor.selected_inverse()), np.diag(Z @ inverse @ Z.T), atol=1e-12
+    )
+
+
+def test_fill_survives_on_a_ring_so_long_that_trial_entries_underflow():
+    n = 20_000
+    step = sparse.eye_array(n, k=1) + sparse.eye_array(n, k=1 - n)
+    Q = (2 + 1e-8) * sparse.eye_array(n) - step - step.T
+    pattern = Pattern(Q)
+    exact = np.log(1e-8 + 4 * np.sin(np.pi * np.arange(n) / n) ** 2).sum()
+    assert Cholesky(pattern, pattern.lay_out(Q)).logdet == pytest.approx(exact, abs=1e-6)
+
+
+@pytest.mark.parametrize("matrix", [[[1, 2], [2, 1]], [[1, -1], [-1, 1]], [[1, 0], [0, np.nan]]])
+def test_a_matrix_with_no_factor_is_refused(matrix):
+    Q = sparse.csr_array(np.array(matrix, float))
+    pattern = Pattern(Q)
+    with pytest.raises(NotPositiveDefinite):
+        Cholesky(pattern, pattern.lay_out(Q))
+
+
+@pytest.mark.parametrize("ridge", [0, 0.3])  # intrinsic, and proper
+def test_constraints_are_exact(pieces, ridge):
+    W, piece = pieces.sparse, pieces.components.to_numpy()
+    Q = sparse.diags_array(np.maximum(W.sum(axis=1), 1) + ridge * np.arange(18)) - W
+    C = np.array([(piece == k) / np.sqrt((piece == k).sum()) for k in range(3)])
+    space, N = Space(Q, sparse.csr_array(C)), null_space(C)
+    field, covariance = (
+        Gaussian(space, space.pattern.lay_out(Q)),
+        N @ np.linalg.solve(N.T @ Q @ N, N.T),
+    )
+    root = field.colour(np.eye(18))
+    assert field.logdet == pytest.approx(np.linalg.slogdet(N.T @ Q @ N)[1])
+    assert_allclose([field.solve(np.eye(18)), root.T @ root], [covariance] * 2, atol=1e-12)
+    assert_allclose(field.colour_transpose(np.eye(18)), root.T, atol=1e-12)
+    assert_allclose(field.variances(Rows(sparse.eye_array(18), space.pattern)), np.diag(covariance))
