@@ -16,6 +16,7 @@ from arealkit.course import classroom
 from arealkit.course.book import site
 from arealkit.course.book.notebooks import write_notebooks
 from arealkit.course.ledger import ledger, mortality, report
+from arealkit.datasets import cache
 
 Arguments = argparse.Namespace
 
@@ -35,6 +36,21 @@ def _list_data(args: Arguments) -> bool:
     width = max(map(len, ak.datasets.names()))
     for name in ak.datasets.names():
         print(f"{name:<{width}}  {ak.datasets.describe(name).title}")
+    print(f"\nThe lectures' own files, which 'arealkit data download' puts in {cache.folder()}:")
+    for name in ak.datasets.downloads():
+        state = "downloaded" if ak.datasets.is_downloaded(name) else "not downloaded"
+        print(f"{name:<{width}}  {ak.datasets.describe(name).title} ({state})")
+    return True
+
+
+def _download_data(args: Arguments) -> bool:
+    for about in [ak.datasets.describe(name) for name in args.names or ak.datasets.downloads()]:
+        try:
+            paths = ak.datasets.download(about.name, progress=sys.stderr.isatty())
+        except ak.datasets.DownloadError as error:
+            print(f"arealkit: {error}", file=sys.stderr)
+            return False
+        print(f"{about.name}: {', '.join(map(str, paths)) or 'comes with the package'}")
     return True
 
 
@@ -139,9 +155,13 @@ def _parser() -> argparse.ArgumentParser:
     text = "its column of death rates (default: %(default)s)"
     reproduce.add_argument("--response", default=mortality.RESPONSE, metavar="NAME", help=text)
 
-    data = _command(commands, "data", "list or describe the data sets", _list_data).add_subparsers()
+    data = _command(
+        commands, "data", "list, describe or download data", _list_data
+    ).add_subparsers()
     _command(data, "list", "list the data sets", _list_data)
     _command(data, "describe", "columns, source and terms", _describe_data).add_argument("name")
+    download = _command(data, "download", "fetch the lectures' own files", _download_data)
+    download.add_argument("names", nargs="*", default=[], metavar="NAME", help="default: all")
     return parser
 
 
@@ -153,3 +173,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ValueError, OSError) as error:
         print(f"arealkit: {error}", file=sys.stderr)
         return 2
+    except KeyboardInterrupt:
+        print("arealkit: interrupted", file=sys.stderr)
+        return 130

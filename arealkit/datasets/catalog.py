@@ -1,0 +1,145 @@
+"""What data there are, and loading them."""
+
+import difflib
+import gzip
+import json
+import tomllib
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+
+from arealkit._display import Summarised, Summary
+from arealkit._resources import ROOT
+from arealkit.datasets import cache, readers
+
+
+@dataclass(frozen=True, repr=False)
+class Description(Summarised):
+    """What a data set holds, where it comes from and on what terms."""
+
+    name: str
+    title: str
+    index: str
+    source: str
+    credit: str
+    terms: str
+    notes: str
+    columns: dict[str, str]
+    crs: str | None = None
+    files: dict[str, str] = field(default_factory=dict)  # to download, with their checksums
+
+    def _facts(self) -> dict[str, str]:
+        return {
+            "Source": self.source,
+            "Credit": self.credit,
+            "Terms": self.terms,
+            "Labels": self.index,
+            "Coordinates": self.crs or "planar, with no CRS",
+            "Notes": self.notes,
+        }
+
+    def summary(self) -> Summary:
+        """The description as a small table."""
+        return Summary(f"{self.name}: {self.title}", self._facts() | self.columns)
+
+    def to_markdown(self) -> str:
+        """The description as a section of a Markdown page."""
+        lines = [f"## {self.name}", "", f"{self.title}.", ""]
+        lines += [f"- **{key}:** {value}" for key, value in self._facts().items()]
+        if self.columns:
+            lines += ["", "| column | meaning |", "|---|---|"]
+            lines += [f"| `{column}` | {meaning} |" for column, meaning in self.columns.items()]
+        return "\n".join(lines) + "\n"
+
+
+def _catalog(kind: str = "catalog") -> dict[str, Any]:
+    return tomllib.loads((ROOT / f"data/{kind}.toml").read_text(encoding="utf-8"))
+
+
+def names() -> list[str]:
+    """The names of the bundled sets.
+
+    Examples
+    --------
+    >>> "scotland" in ak.datasets.names()
+    True
+    """
+    return list(_catalog())
+
+
+def downloads() -> list[str]:
+    """The names of the sets that must be downloaded.
+
+    Examples
+    --------
+    >>> "glasgow" in ak.datasets.downloads()
+    True
+    """
+    return list(_catalog("downloads"))
+
+
+def is_downloaded(name: str) -> bool:
+    """Whether a set can be loaded without the network.
+
+    Examples
+    --------
+    >>> ak.datasets.is_downloaded("columbus")
+    True
+    """
+    files = describe(name).files
+    return all(cache.is_sound(cache.place(address), files[address]) for address in files)
+
+
+def download(name: str, *, progress: bool = False) -> list[Path]:
+    """Fetch the files of a set that are not yet in the cache, and say where all of them are.
+
+    A file is kept only if its checksum is right. ``AREALKIT_MIRROR`` names a server to use in place
+    of raw.githubusercontent.com.
+
+    Examples
+    --------
+    >>> ak.datasets.download("columbus")  # bundled, so there is nothing to fetch
+    []
+    """
+    return [cache.fetch(*file, progress) for file in describe(name).files.items()]
+
+
+def describe(name: str) -> Description:
+    """The columns, source, credit and terms of a data set.
+
+    Examples
+    --------
+    >>> ak.datasets.describe("columbus").credit
+    'Anselin (1988)'
+    """
+    catalog = _catalog() | _catalog("downloads")
+    if name not in catalog:
+        close = difflib.get_close_matches(str(name).lower(), catalog, n=1)
+        hint = f" Did you mean {close[0]!r}?" if close else ""
+        raise ValueError(f"No data set is called {name!r}.{hint} There are: {', '.join(catalog)}.")
+    return Description(name, **catalog[name])
+
+
+def load(name: str) -> gpd.GeoDataFrame:
+    """A data set, in planar coordinates and indexed by its labels. This never uses the network.
+
+    Examples
+    --------
+    >>> scotland = ak.datasets.load("scotland")
+    >>> int(scotland.loc["Orkney", "cases"])
+    8
+    """
+    about = describe(name)
+    if not is_downloaded(name):
+        raise ValueError(
+            f"{name!r} is not bundled, and {cache.folder()} has no sound copy of it. Fetch it with "
+            f"ak.datasets.download({name!r}), or the command 'arealkit data download {name}'."
+        )
+    if about.files:
+        frame = getattr(readers, name)(*map(cache.place, about.files))
+    else:
+        features = json.loads(gzip.decompress((ROOT / f"data/{name}.geojson.gz").read_bytes()))
+        frame = gpd.GeoDataFrame.from_features(features)
+    return frame.set_crs(about.crs).set_index(about.index)[[*about.columns, "geometry"]]

@@ -1,0 +1,42 @@
+"""Small maps to work by hand."""
+
+import string
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import ArrayLike
+
+
+def grid(values: ArrayLike) -> gpd.GeoDataFrame:
+    """A map of unit squares, laid out as `values` is written, in a column ``y``.
+
+    Cells are labelled row by row from the top left: A, B, C, ... if there are at most 26, and
+    0, 1, 2, ... otherwise.
+
+    Examples
+    --------
+    >>> ak.datasets.grid([[1, 2, 3], [4, 5, 6]])["y"].to_dict()
+    {'A': 1, 'B': 2, 'C': 3, 'D': 4, 'E': 5, 'F': 6}
+    """
+    table = np.asarray(values)
+    if table.ndim != 2 or table.size == 0:
+        raise ValueError(f"values must be a table of rows and columns; got shape {table.shape}.")
+    row, x = np.indices(table.shape).reshape(2, -1)
+    y = len(table) - 1 - row
+    labels = list(string.ascii_uppercase[: table.size]) if table.size <= 26 else range(table.size)
+    return gpd.GeoDataFrame(
+        {"y": table.flatten()}, geometry=shapely.box(x, y, x + 1, y + 1), index=pd.Index(labels)
+    )
+
+
+def toy_grid() -> gpd.GeoDataFrame:
+    """The four cells on which Ejigu's lecture works every statistic by hand.
+
+    Examples
+    --------
+    >>> ak.datasets.toy_grid()["y"].to_dict()
+    {'A': 36, 'B': 22, 'C': 26, 'D': 24}
+    """
+    return grid([[36, 22], [26, 24]])

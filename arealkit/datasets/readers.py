@@ -1,0 +1,48 @@
+"""Turning each downloaded set's files into one table."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+import shapely
+
+
+def _r_object(path: Path, **options: Any) -> Any:
+    import rdata
+
+    with warnings.catch_warnings(action="ignore"):  # about R classes that it leaves as plain lists
+        (content,) = rdata.read_rda(path, **options).values()
+    return content
+
+
+def scotlip(archive: Path) -> gpd.GeoDataFrame:
+    return gpd.read_file(f"/vsizip/{{{archive}}}/scotlip/scotlip.shp")
+
+
+def glasgow(prices: Path, outlines: Path) -> gpd.GeoDataFrame:
+    zones = _r_object(outlines, constructor_dict={})
+    shapes = [
+        shapely.MultiPolygon([(shell, holes) for shell, *holes in parts])
+        for parts in zones["geometry"]
+    ]
+    frame = gpd.GeoDataFrame({"IZ": zones["IZ"], "name": zones["name"]}, geometry=shapes)
+    table = _r_object(prices).rename(columns=str)
+    kinds = {"IZ": str, "type": str, "crime": int, "rooms": int, "sales": int}
+    return frame.merge(table.astype(kinds), on="IZ", validate="1:1")
+
+
+def forest(path: Path) -> gpd.GeoDataFrame:
+    trees = pd.read_csv(path, sep=";")
+    trees["row"] = trees.index + 1
+    trees = trees.dropna(subset=["East_m", "North_m", "DBH_cm", "Tree_height_m", "ELEV_m"])
+    firs = {f"{kind[0]}F": f"{kind} Fir" for kind in ("Douglas", "Grand", "Noble", "Silver")}
+    trees["Species"] = trees["Species"].map(firs | {"WH": "Western Hemlock"})
+    return gpd.GeoDataFrame(trees, geometry=gpd.points_from_xy(trees["East_m"], trees["North_m"]))
+
+
+def parana(path: Path) -> gpd.GeoDataFrame:
+    found = _r_object(path, constructor_dict={})
+    table = {"station": range(1, len(found["data"]) + 1), "rainfall": found["data"]}
+    return gpd.GeoDataFrame(table, geometry=shapely.points(found["coords"].to_numpy()))
