@@ -8,7 +8,7 @@ import importlib
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from arealkit import datasets, transform, weights
+from arealkit import datasets, effects, families, mrf, priors, transform, weights
 from arealkit._checks import ArealWarning
 from arealkit.explain import Explanation, explain
 from arealkit.explore.correlogram import correlogram
@@ -23,6 +23,9 @@ from arealkit.explore.standardization import (
     expected_counts,
     indirect_standardize,
 )
+from arealkit.latent.car import CarFit, car
+from arealkit.latent.mixed import mixed
+from arealkit.latent.mixed_fit import MixedFit
 from arealkit.regression.comparison import across_weights, compare
 from arealkit.regression.diagnostics import lm_tests, moran_residuals
 from arealkit.regression.fit import Fit, lr_test
@@ -38,24 +41,29 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "ArealWarning",
+    "CarFit",
     "Explanation",
     "Fit",
     "GlobalTest",
     "Impacts",
     "LeastSquaresFit",
     "LocalTest",
+    "MixedFit",
     "SarFit",
     "SmoothedValues",
     "Weights",
     "across_weights",
     "adjust_p",
+    "car",
     "compare",
     "correlogram",
     "datasets",
     "direct_standardize",
+    "effects",
     "empirical_bayes",
     "expected_counts",
     "explain",
+    "families",
     "geary",
     "getis_ord",
     "impacts",
@@ -66,13 +74,16 @@ __all__ = [
     "local_geary",
     "local_moran",
     "lr_test",
+    "mixed",
     "moran",
     "moran_bounds",
     "moran_residuals",
+    "mrf",
     "multiplier",
     "neighbor_smooth",
     "ols",
     "plot",
+    "priors",
     "rates",
     "sac",
     "sar_covariance",

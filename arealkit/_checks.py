@@ -41,6 +41,12 @@ def check_integer(name: str, value: object, least: int) -> None:
         raise ValueError(f"{name} must be a whole number of at least {least}; got {value!r}.")
 
 
+def check_finite(name: str, value: object) -> None:
+    """Require a finite number."""
+    if not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise ValueError(f"{name} must be a finite number; got {value!r}.")
+
+
 def check_positive(name: str, value: object, *, or_zero: bool = False) -> None:
     """Require a finite number above zero, or at zero where that is allowed."""
     number = float(value) if isinstance(value, numbers.Real) else math.nan

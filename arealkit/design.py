@@ -91,10 +91,16 @@ class Design:
         return list(dict.fromkeys(column for name in names for column in known[name]))
 
 
-def make_design(formula: str, data: pd.DataFrame) -> Design:
-    """Evaluate a formula such as ``"log(y) ~ x + C(group) + x:z"`` on the columns of `data`."""
+def make_design(formula: str, data: pd.DataFrame, *, allow_missing: bool = False) -> Design:
+    """Evaluate a formula such as ``"log(y) ~ x + C(group) + x:z"`` on the columns of `data`.
+
+    With `allow_missing`, the response may be NaN. The regressors never may.
+    """
     response, regressors = parse(formula)
-    y, response = response.evaluate(data)
+    known = data
+    if allow_missing and (used := response.columns(data)).size and data[used].isna().any(axis=None):
+        known = data.dropna(subset=used)
+    y, response = response.evaluate(known)
     if y.shape[1] != 1:
         raise ValueError(f"The response must be one numeric column; got {listing(y.columns, 3)}.")
     if np.ptp(y.to_numpy()) == 0:
@@ -102,8 +108,8 @@ def make_design(formula: str, data: pd.DataFrame) -> Design:
             f"The response {y.columns[0]!r} is constant, so there is nothing to explain."
         )
     X, regressors = regressors.evaluate(data)
-    check_rank(X)
-    return Design(formula, y.iloc[:, 0], X, response, regressors)
+    check_rank(X if known is data else X.loc[y.index])
+    return Design(formula, y.iloc[:, 0].reindex(X.index), X, response, regressors)
 
 
 def check_rank(X: pd.DataFrame, remedy: str = "Drop one of them.") -> None:

@@ -24,16 +24,25 @@ class Side:
     spec: ModelSpec
     categories: frozenset[str] | None = None  # the columns that held categories
 
-    def evaluate(self, data: pd.DataFrame) -> tuple[pd.DataFrame, "Side"]:
-        """The side as finite numbers, and its coding for other data. No row is ever dropped."""
+    @property
+    def _code(self) -> str:
+        return " ".join(factor.expr for term in self.spec.formula for factor in term.factors)
+
+    def columns(self, data: pd.DataFrame) -> pd.Index:
+        """The columns of the data that this side uses."""
         if not isinstance(data, pd.DataFrame):
             raise ValueError(f"data must be a DataFrame; got {type(data).__name__}.")
         check_unique(data.index, "the data")
-        code = " ".join(factor.expr for term in self.spec.formula for factor in term.factors)
+        code = self._code
         used = pd.Index(
             [c for c in data if re.search(rf"(?<![\w.]){re.escape(str(c))}(?![\w.(])", code)]
         )
         check_unique(used, "the columns of the data")
+        return used
+
+    def evaluate(self, data: pd.DataFrame) -> tuple[pd.DataFrame, "Side"]:
+        """The side as finite numbers, and its coding for other data. No row is ever dropped."""
+        used, code = self.columns(data), self._code
         categories = self.categories
         if categories is None:
             categories = frozenset(name for name in used if data[name].dtype.kind not in "biuf")
@@ -61,9 +70,7 @@ class Side:
 def parse(formula: str) -> tuple[Side, Side]:
     """The response and the regressors. A spelling that would mean something else is refused."""
     unquoted = re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"", "name", str(formula))
-    outside = unquoted  # what is left once every function call has become a plain name
-    while (shorter := re.sub(r"(?<=\w)\([^()]*\)|\{[^{}]*\}", "_", outside)) != outside:
-        outside = shorter
+    outside = _without_calls(unquoted)
     left, _, right = outside.rpartition("~")
     for fault, found in (
         ("Wrap arithmetic on the left in I(), as in I(y - z)", re.search(r"[-+*/:^]", left)),
@@ -88,6 +95,19 @@ def parse(formula: str) -> tuple[Side, Side]:
         detail = "" if isinstance(error, AttributeError) else f" ({str(error).splitlines()[0]})"
         raise ValueError(f"{formula!r} is not a formula like 'y ~ x + z'{detail}.") from None
     return Side(response), Side(regressors)
+
+
+def _without_calls(formula: str) -> str:
+    """What is left once every function call, with all inside it, has become a plain name."""
+    kept, depth = "", 0
+    for letter in formula:
+        if depth:
+            depth += (letter in "({") - (letter in ")}")
+        elif letter == "{" or (letter == "(" and re.search(r"\w$", kept)):
+            kept, depth = kept + "_", 1
+        else:
+            kept += letter
+    return kept
 
 
 def _numbers(column: pd.Series, code: str) -> pd.Series:

@@ -9,6 +9,7 @@ from arealkit.explain.sar_steps import explain_bounds, explain_impacts
 from arealkit.explore.global_tests import STATISTICS, GlobalTest
 from arealkit.explore.local_inference import LocalTest
 from arealkit.explore.smoothing import SmoothedValues
+from arealkit.latent.car import CarFit
 from arealkit.regression.fit import Fit
 from arealkit.regression.impacts import Impacts
 from arealkit.weights.core import Weights
@@ -43,6 +44,8 @@ def explain(
     """
     if isinstance(result, Weights):
         return explain_bounds(result)
+    if isinstance(result, CarFit):
+        raise ValueError("A CAR model has no multiplier to explain. See fit.field.conditionals().")
     if isinstance(result, Fit):
         result = result.impacts()
     if isinstance(result, Impacts) and hasattr(result, "given"):

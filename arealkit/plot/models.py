@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtri
 
 from arealkit._checks import listing
+from arealkit.latent.car import CarFit
 from arealkit.plot.style import BLUE, GREY, INK, RED, SEQUENTIAL, axes, literal
 from arealkit.regression.fit import Fit
 from arealkit.regression.impacts import KINDS
@@ -19,7 +20,7 @@ SYMBOLS = {"rho": r"$\rho$", "lam": r"$\lambda$"}
 
 
 def profile(
-    fit: SarFit,
+    fit: SarFit | CarFit,
     rho: ArrayLike | None = None,
     lam: ArrayLike | None = None,
     *,
@@ -37,9 +38,12 @@ def profile(
     >>> fit = ak.sar_lag("CRIME ~ INC", columbus, ak.weights.queen(columbus).row_standardize())
     >>> ax = ak.plot.profile(fit)
     """
-    if not isinstance(fit, SarFit):
-        raise ValueError("Only a SAR model has a profile likelihood to plot.")
-    drop, ax = fit.profile(rho, lam) - fit.llf, axes(ax)
+    if not isinstance(fit, SarFit | CarFit):
+        raise ValueError("Only a SAR or CAR model has a profile likelihood to plot.")
+    if isinstance(fit, CarFit) and lam is not None:
+        raise ValueError("This model has no lam.")
+    heights = fit.profile(rho) if isinstance(fit, CarFit) else fit.profile(rho, lam)
+    drop, ax = heights - fit.llf, axes(ax)
     if min(drop.shape) < 2:
         raise ValueError("Give at least two values of each spatial parameter to plot.")
     limit = -chdtri(drop.ndim, 0.05) / 2

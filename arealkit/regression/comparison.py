@@ -10,12 +10,13 @@ import pandas as pd
 from arealkit._checks import ArealWarning, listing
 from arealkit.explore.global_tests import moran
 from arealkit.regression.diagnostics import moran_residuals
+from arealkit.regression.estimates import Result
 from arealkit.regression.fit import Fit, check_comparable
 from arealkit.regression.least_squares import LeastSquaresFit
 from arealkit.weights.core import Weights, check_weights
 
 
-def compare(*fits: Fit, w: Weights | None = None, **named: Fit) -> pd.DataFrame:
+def compare(*fits: Result, w: Weights | None = None, **named: Result) -> pd.DataFrame:
     """A table with a row for each fit of the same response.
 
     Parameters
@@ -31,7 +32,9 @@ def compare(*fits: Fit, w: Weights | None = None, **named: Fit) -> pd.DataFrame:
     pandas.DataFrame
         ``rho``, ``lam``, ``n_params``, ``llf``, ``aic``, ``bic``, ``pseudo_r2``, and the residuals'
         ``moran_i`` with its two-sided ``moran_p``. That p-value uses the exact moments for least
-        squares. For a SAR model it ignores the fitting, and so is too large.
+        squares. For a SAR model it ignores the fitting, and so is too large. Fits by `mixed`
+        have ``edf``, ``llf`` and ``aic`` before the test, and fits by `bayes` have ``dic``,
+        ``p_dic``, ``waic`` and ``p_waic``. Different kinds cannot share a table.
 
     Examples
     --------
@@ -50,8 +53,10 @@ def compare(*fits: Fit, w: Weights | None = None, **named: Fit) -> pd.DataFrame:
     for fit in fits:
         seen[fit.model] += 1
         labels.append(fit.model + (f" {seen[fit.model]}" if seen[fit.model] > 1 else ""))
-    shared = next((fit.w for fit in every if fit.w), None)
-    return pd.DataFrame([_row(fit, w or fit.w or shared) for fit in every], [*labels, *named])
+    own = [_weights_of_rows(fit) for fit in every]
+    shared = next(filter(None, own), None)
+    rows = [_row(fit, w or its or shared) for fit, its in zip(every, own, strict=True)]
+    return pd.DataFrame(rows, [*labels, *named])
 
 
 def across_weights(fit: Fit, weights: Mapping[str, Weights]) -> pd.DataFrame:
@@ -71,7 +76,8 @@ def across_weights(fit: Fit, weights: Mapping[str, Weights]) -> pd.DataFrame:
     >>> list(ak.across_weights(fit, choices).index)
     ['3 nearest', '6 nearest']
     """
-    check_comparable(fit)
+    if not isinstance(fit, Fit):
+        raise ValueError(f"A least squares, SAR or CAR fit is needed; got {type(fit).__name__}.")
     if fit.w is None:
         raise ValueError("An OLS fit uses no weights, so there is nothing to vary.")
     if not isinstance(weights, Mapping) or not weights:
@@ -93,15 +99,21 @@ def across_weights(fit: Fit, weights: Mapping[str, Weights]) -> pd.DataFrame:
     return pd.DataFrame(rows, pd.Index(list(weights), name="weights"))
 
 
-def _row(fit: Fit, w: Weights | None) -> dict[str, float]:
-    row = {name: getattr(fit, name) if name in fit._spatial else np.nan for name in ("rho", "lam")}
-    row |= {name: getattr(fit, name) for name in ("n_params", "llf", "aic", "bic")}
-    row |= {"pseudo_r2": fit.pseudo_rsquared(), "moran_i": np.nan, "moran_p": np.nan}
+def _weights_of_rows(fit: Result) -> Weights | None:
+    """The fit's weights, unless they describe groups of its rows."""
+    same = fit.w and fit.w.n == len(fit.resid) and fit.w.ids.isin(fit.resid.index).all()
+    return fit.w if same else None
+
+
+def _row(fit: Result, w: Weights | None) -> dict[str, float]:
+    row = fit._measures() | {"moran_i": np.nan, "moran_p": np.nan}
     if w is not None:
         with warnings.catch_warnings(action="ignore", category=ArealWarning):  # said when fitting
             if isinstance(fit, LeastSquaresFit):
                 test = moran_residuals(fit, w, "two-sided")
             else:
-                test = moran(fit.resid, w, alternative="two-sided")
+                known = fit.resid.dropna()
+                w = w if len(known) == len(fit.resid) else w.subset(known.index)
+                test = moran(known, w, alternative="two-sided")
         row |= {"moran_i": test.statistic, "moran_p": test.p_value}
     return row

@@ -8,7 +8,7 @@ from arealkit._labels import Floats, reorder
 from arealkit.explore.global_tests import GlobalTest, warn_of_pieces
 from arealkit.explore.inference import ALTERNATIVES, normal_p
 from arealkit.explore.moments import weight_sums
-from arealkit.regression.fit import chi_squared
+from arealkit.regression.estimates import chi_squared
 from arealkit.regression.least_squares import LeastSquaresFit, is_exact
 from arealkit.weights.core import Weights, check_linked, check_weights
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.special import chdtrc, ndtr, ndtri, stdtr, stdtrit
 
-from arealkit._checks import check_choice, check_probability, listing
-from arealkit._display import Summarised, Summary, number
+from arealkit._checks import check_choice, listing
+from arealkit._display import Summary, number
 from arealkit._labels import Seed, align, reorder
 from arealkit.design import INTERCEPT, LAG, Design
 from arealkit.regression import impacts as impact
+from arealkit.regression.estimates import Estimates, Result, chi_squared
 from arealkit.regression.process import filter_factor, sar_covariance, simulate_sar
 from arealkit.weights.core import Weights, check_weights, from_pairs
 
@@ -24,13 +24,8 @@ def normal_llf(sse: Any, n: int) -> Any:
         return -n / 2 * (np.log(2 * np.pi * sse / n) + 1)
 
 
-def chi_squared(statistic: float, df: int) -> pd.Series:
-    """A statistic with its degrees of freedom and its upper-tail p-value."""
-    return pd.Series({"statistic": statistic, "df": df, "p_value": chdtrc(df, max(statistic, 0))})
-
-
 @dataclass(frozen=True, repr=False, eq=False)
-class Fit(Summarised):
+class Fit(Estimates):
     """A fitted linear model. Values for areas come back in the order of the data.
 
     Attributes
@@ -51,27 +46,13 @@ class Fit(Summarised):
         The weights, if the model has any.
     """
 
-    model: str
-    params: pd.Series
     rho: float
     lam: float
     sigma2: float
     llf: float
-    resid: pd.Series
-    w: Weights | None
-    design: Design
     _spatial: tuple[str, ...]  # which of rho and lam were estimated
-    _cov: pd.DataFrame  # of the coefficients, followed by those
-    _t_df: int | None  # the degrees of freedom of the t distribution; None for the normal
     _averages: impact.Averages
     _again: Callable[[Design, Weights], "Fit"]  # fits the same kind of model to other input
-
-    # Estimates and their uncertainty
-
-    @property
-    def nobs(self) -> int:
-        """The number of areas."""
-        return len(self.resid)
 
     @property
     def n_params(self) -> int:
@@ -82,49 +63,6 @@ class Fit(Summarised):
     def fittedvalues(self) -> pd.Series:
         """The response less `resid`. In a SAR model this uses the neighbours' observed values."""
         return (self.design.y - self.resid).rename("fitted")
-
-    def cov_params(self) -> pd.DataFrame:
-        """The covariance matrix of the coefficients, and of ``rho`` and ``lam`` if estimated."""
-        return self._cov.copy()
-
-    def table(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Each estimate with its standard error, test against zero, and confidence interval."""
-        check_probability("alpha", alpha)
-        spatial = [getattr(self, name) for name in self._spatial]
-        estimate = pd.Series([*self.params, *spatial], self._cov.index)
-        error = np.sqrt(np.diag(self._cov))
-        ratio, df = estimate / error, self._t_df
-        tail = ndtr(-ratio.abs()) if df is None else stdtr(df, -ratio.abs())
-        half = error * (ndtri(1 - alpha / 2) if df is None else stdtrit(df, 1 - alpha / 2))
-        return pd.DataFrame(
-            {
-                "estimate": estimate,
-                "se": error,
-                "z" if df is None else "t": ratio,
-                "p_value": 2 * tail,
-                "lower": estimate - half,
-                "upper": estimate + half,
-            }
-        )
-
-    @property
-    def bse(self) -> pd.Series:
-        """The standard errors of `params`."""
-        return self.table()["se"].iloc[: len(self.params)]
-
-    @property
-    def tvalues(self) -> pd.Series:
-        """`params` over `bse`."""
-        return self.params / self.bse
-
-    @property
-    def pvalues(self) -> pd.Series:
-        """The two-sided p-values of `params`."""
-        return self.table()["p_value"].iloc[: len(self.params)]
-
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The ``lower`` and ``upper`` limits for `params`, at confidence ``1 - alpha``."""
-        return self.table(alpha)[["lower", "upper"]].iloc[: len(self.params)]
 
     # Goodness of fit
 
@@ -152,6 +90,25 @@ class Fit(Summarised):
             baseline = self._again(self.design.intercept_only(), self._weights).llf
         return float(1 - np.exp(-2 * (self.llf - baseline) / self.nobs))
 
+    def _kind(self) -> str:
+        return "maximum likelihood"
+
+    def _dependence(self) -> str:
+        """Models with spatial parameters can be nested only if this is the same."""
+        return "simultaneous"
+
+    def _contains_least_squares(self) -> bool:
+        """Whether spatial parameters of zero leave independent errors with one variance."""
+        return True
+
+    def _measures(self) -> dict[str, float]:
+        row = {
+            name: getattr(self, name) if name in self._spatial else np.nan
+            for name in ("rho", "lam")
+        }
+        row |= {name: getattr(self, name) for name in ("n_params", "llf", "aic", "bic")}
+        return row | {"pseudo_r2": self.pseudo_rsquared()}
+
     def _facts(self) -> dict[str, str]:
         weights = f", {self.w.style} weights" if self.w else ""
         return {
@@ -173,6 +130,17 @@ class Fit(Summarised):
     def _weights(self) -> Weights:
         """The weights, or for OLS weights without links."""
         return self.w or from_pairs([], [], 1.0, self.resid.index)
+
+    @property
+    def _lag(self) -> float:
+        """The coefficient on the lag of the response."""
+        return self.rho
+
+    def _precision(self, w: Weights) -> sparse.sparray:
+        """The inverse of the covariance of the response, up to a factor."""
+        identity = sparse.eye_array(w.n)
+        root = (identity - self.lam * w.sparse) @ (identity - self.rho * w.sparse)
+        return root.T @ root
 
     def _coefficients(self) -> pd.DataFrame:
         """The beta and the gamma of each regressor, matched by name."""
@@ -208,24 +176,24 @@ class Fit(Summarised):
             gradient[:, position(name)] = self._averages.values[:, 0]
             if name in self.design.lagged:
                 gradient[:, position(LAG + name)] = self._averages.values[:, 1]
-            if "rho" in self._spatial:
+            if self._lag:
                 gradient[:, len(self.params)] = self._averages.slopes @ pair
         columns = [f"{kind}_se" for kind in impact.KINDS]
         errors = pd.DataFrame(
             np.sqrt((gradients @ V * gradients).sum(axis=2)), coefficients.index, columns
         )
-        given = impact.ImpactInput(self.w, self.rho, coefficients, self._averages)
+        given = impact.ImpactInput(self.w, self._lag, coefficients, self._averages)
         return impact.impact_table(given, errors)
 
     def impacts_by_order(self, regressor: str, orders: int = 5) -> pd.DataFrame:
         """One regressor's impacts by order of neighbour; see `arealkit.impacts_by_order`."""
         beta, gamma = self._coefficients_of(regressor)
-        return impact.impacts_by_order(self._weights, self.rho, beta, gamma, orders)
+        return impact.impacts_by_order(self._weights, self._lag, beta, gamma, orders)
 
     def spillover(self, regressor: str, area: Hashable) -> pd.Series:
         """The change in every area when one regressor rises by 1 in one area."""
         beta, gamma = self._coefficients_of(regressor)
-        return impact.spillover(self._weights, self.rho, area, beta, gamma).reindex(
+        return impact.spillover(self._weights, self._lag, area, beta, gamma).reindex(
             self.resid.index
         )
 
@@ -266,30 +234,36 @@ class Fit(Summarised):
         check_weights(w)
         X = design.X if data is None else design.matrix_for(data, w if design.lagged else None)
         prediction = X @ self.params
-        if kind != "trend" and self.rho != 0:
+        if kind != "trend" and self._lag != 0:
             trend, order = align(prediction, w.ids, "the data")
             prediction = pd.Series(filter_factor(w, self.rho).solve(trend), w.ids).reindex(order)
         if kind == "conditional" and self._spatial:
             y = design.y if data is None else design.response_for(data)
-            identity = sparse.eye_array(w.n)
-            root = (identity - self.lam * w.sparse) @ (identity - self.rho * w.sparse)
+            Q = self._precision(w)
             surprise = reorder(y - prediction, w.ids, "the data").to_numpy()
             # For a normal vector with precision Q, E[y_i | rest] = y_i - (Q (y - mean))_i / Q_ii.
-            excess = root.T @ (root @ surprise) / (root * root).sum(axis=0)
+            excess = Q @ surprise / Q.diagonal()
             prediction = y - pd.Series(excess, w.ids).reindex(y.index)
         return prediction.rename("predicted")
 
 
-def check_comparable(*fits: Fit) -> None:
+def check_comparable(*fits: Result) -> None:
     """Require fits of the same response on the same areas, so that likelihoods can be compared."""
     for fit in fits:
-        if not isinstance(fit, Fit):
+        if not isinstance(fit, Result):
             raise ValueError(f"A fitted model is needed here; got {type(fit).__name__}.")
         y, first = fit.design.y, fits[0].design.y
-        if not np.allclose(reorder(y, first.index, "one fit's data"), first, rtol=1e-12, atol=0):
+        if not np.allclose(
+            reorder(y, first.index, "one fit's data"), first, 1e-12, 0, equal_nan=True
+        ):
             raise ValueError(
                 f"The responses of {fits[0].design.formula!r} and {fit.design.formula!r} differ, "
                 "so their likelihoods cannot be compared."
+            )
+        if fit._kind() != fits[0]._kind():
+            raise ValueError(
+                f"One fit is measured by {fits[0]._kind()} and another by {fit._kind()}, so they "
+                "cannot be compared. Fit them in the same way."
             )
 
 
@@ -309,6 +283,8 @@ def lr_test(first: Fit, second: Fit) -> pd.Series:
     [6.983, 1.0, 0.008]
     """
     check_comparable(first, second)
+    if not isinstance(first, Fit):
+        raise ValueError("The likelihood-ratio test does not suit random effects. Use ak.compare.")
     small, large = sorted((first, second), key=lambda fit: fit.n_params)
     if small.n_params == large.n_params or not _nested(small, large):
         raise ValueError("Neither model is a special case of the other. Compare them by AIC.")
@@ -317,7 +293,9 @@ def lr_test(first: Fit, second: Fit) -> pd.Series:
 
 def _nested(small: Fit, large: Fit) -> bool:
     X = small.design.X.reindex(large.resid.index).to_numpy()
-    if small._spatial and small.w != large.w:
+    if small._spatial and (small.w != large.w or small._dependence() != large._dependence()):
+        return False
+    if not small._spatial and not large._contains_least_squares():
         return False
     if small._spatial == ("lam",) and large._spatial == ("rho",):
         # Multiplied out, an error model is a lag model in X and WX.

@@ -15,7 +15,8 @@ from arealkit._labels import reorder
 from arealkit.design import Design, make_design
 from arealkit.linalg import Autoregression, autoregression, tall
 from arealkit.regression import information
-from arealkit.regression.fit import Fit, chi_squared, lr_test, normal_llf
+from arealkit.regression.estimates import chi_squared
+from arealkit.regression.fit import Fit, lr_test, normal_llf
 from arealkit.regression.impacts import Averages
 from arealkit.regression.least_squares import is_exact, least_squares
 from arealkit.regression.likelihood import Likelihood

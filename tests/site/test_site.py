@@ -74,11 +74,14 @@ def test_notebooks_number_things_as_the_site_does(built, name):
         assert re.findall(on_site, page) == re.findall(in_notebook, notebook) != []
 
 
+MODULES = ("datasets", "effects", "families", "mrf", "plot", "priors", "transform", "weights")
+
+
 def test_every_public_name_has_an_entry_with_source(built):
     reference = "".join(text(path) for path in built.glob("book/api/*.html"))
     for prefix, module in (
         ("", ak),
-        *((f"{m}.", getattr(ak, m)) for m in ("datasets", "weights", "plot", "transform")),
+        *((f"{m}.", getattr(ak, m)) for m in MODULES),
     ):
         for name in module.__all__:
             if callable(getattr(module, name)) and name != "Weights":

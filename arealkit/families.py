@@ -1,0 +1,118 @@
+"""Distributions of the response, for `arealkit.mixed` and `arealkit.bayes`.
+
+A family can be given by its name alone. The functions here also let you fix its own parameter with
+a number, or give it a prior.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from arealkit import priors
+from arealkit._checks import check_choice, check_positive
+from arealkit._labels import require
+from arealkit.latent import likelihoods
+from arealkit.latent.parameters import Parameter, Power, Setting, is_fixed, standard_deviation
+
+__all__ = ["Family", "binomial", "gaussian", "negative_binomial", "poisson"]
+
+
+@dataclass(frozen=True, repr=False)
+class Family:
+    """A distribution with its link function. Make one with the functions of this module."""
+
+    name: str
+    likelihood: type[likelihoods.Likelihood]
+    _setting: Setting = None
+
+    def __repr__(self) -> str:
+        return f"<Family {self.name}>"
+
+    def parameters(self, scale: float) -> tuple[Parameter, ...]:
+        """The family's own parameter, if it has one, for a response that varies by `scale`."""
+        if self.name == "gaussian":
+            return (replace(standard_deviation(self._setting, scale, "noise.sd"), reach=(-8, 3)),)
+        if self.name != "negative_binomial":
+            return ()
+        if is_fixed(self._setting):
+            check_positive("size", self._setting)
+        default = priors.pc(0.25, 0.01)
+        return (Parameter("size", self._setting, 0, math.inf, 10, default, Power(-0.5), (-9, 18)),)
+
+    def check(self, y: pd.Series, exposure: pd.Series | None) -> None:
+        """Require responses and exposures that this family can give."""
+        if self.name == "gaussian":
+            if exposure is not None:
+                raise ValueError('An exposure belongs with counts. Set family="poisson", say.')
+            return
+        require(
+            (y >= 0) & ((y - y.round()).abs() < 1e-8),
+            f"The {self.name} family needs counts, but {y.name!r} is negative or fractional",
+            "Model the count and not the rate, and give the population as exposure.",
+        )
+        if exposure is not None:
+            require(exposure > 0, "The exposure is not positive", "Such rows hold no information.")
+        if self.name == "binomial":
+            trials = pd.Series(1.0, y.index) if exposure is None else exposure
+            require((trials - trials.round()).abs() < 1e-8, "The number of trials is fractional")
+            require(
+                y <= trials[y.index],
+                f"{y.name!r} exceeds the number of trials",
+                "Give the number of trials as exposure.",
+            )
+
+
+def gaussian(sd: Setting = None) -> Family:
+    """Normal responses with mean eta, the linear predictor. `sd` is that of the noise.
+
+    Examples
+    --------
+    >>> ak.families.gaussian(sd=ak.priors.inverse_gamma(1, 0.01))
+    <Family gaussian>
+    """
+    return Family("gaussian", likelihoods.Normal, sd)
+
+
+def poisson() -> Family:
+    """Counts whose mean and variance are the exposure times exp(eta).
+
+    Examples
+    --------
+    >>> ak.families.poisson()
+    <Family poisson>
+    """
+    return Family("poisson", likelihoods.Poisson)
+
+
+def binomial() -> Family:
+    """Successes with log-odds eta. The exposure is the number of trials, which is 1 by default.
+
+    Examples
+    --------
+    >>> ak.families.binomial()
+    <Family binomial>
+    """
+    return Family("binomial", likelihoods.Binomial)
+
+
+def negative_binomial(size: Setting = None) -> Family:
+    """Counts with the mean of `poisson`, and variance ``mean + mean**2 / size``.
+
+    mgcv and MASS call the size theta. Its default prior is ``pc(0.25, 0.01)``.
+
+    Examples
+    --------
+    >>> ak.families.negative_binomial(size=3)
+    <Family negative_binomial>
+    """
+    return Family("negative_binomial", likelihoods.NegativeBinomial, size)
+
+
+def as_family(family: str | Family) -> Family:
+    """The family itself, or the one of that name."""
+    if isinstance(family, Family):
+        return family
+    known = {each.name: each for each in (gaussian(), poisson(), binomial(), negative_binomial())}
+    check_choice("family", family, known)
+    return known[family]

@@ -1,0 +1,148 @@
+r"""The posterior of the latent vector x, for given hyperparameters.
+
+Replace each observation's log-likelihood by a parabola in its linear predictor :math:`\eta_i`, with
+curvature :math:`c_i`. Then x is normal, with precision :math:`H = Q + Z^\top \mathrm{diag}(c) Z`.
+Every way of fitting is built on that one step, and they differ in how they choose the parabolas.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from arealkit._checks import listing
+from arealkit._labels import Floats
+from arealkit.latent.model import Model
+from arealkit.linalg.cholesky import NotPositiveDefinite
+from arealkit.linalg.gaussian import Gaussian
+
+
+class Given:
+    """A model at the hyperparameters t: its prior precision Q, and its likelihood."""
+
+    def __init__(self, model: Model, t: Floats) -> None:
+        self.model, self.t = model, t
+        values, entries, self.logdet = model.values(t), [model.free_entries], 0.0
+        for term in model.terms:
+            theta, values = values[: len(term.parameters)], values[len(term.parameters) :]
+            entries.append(term.structure.entries(*theta))
+            self.logdet += term.structure.logdet(*theta)
+        self.likelihood = model.likelihood(*values)
+        self._entries = np.concatenate(entries)
+
+    def pull(self, x: Floats) -> Floats:
+        """Q (x - prior mean): how hard the prior pulls x back."""
+        row, column, x = self.model.row, self.model.column, x - self.model.prior_mean
+        above = np.bincount(column, self._entries * x[row] * (row != column), len(x))
+        return np.add(np.bincount(row, self._entries * x[column], len(x)), above, dtype=float)
+
+    def log_joint(self, x: Floats, eta: Floats) -> float:
+        """The log-likelihood, less the prior's penalty."""
+        penalty = (x - self.model.prior_mean) @ self.pull(x)
+        return float(self.likelihood.log_density(eta).sum() - penalty / 2)
+
+    def approximate(self, x: Floats, slope: Floats, curvature: Floats) -> "Approximation":
+        """The posterior under parabolas that have this slope and curvature at x."""
+        model, Z = self.model, self.model.Z
+        H = Z.gram(curvature)
+        np.add.at(H, model.places, self._entries)
+        gaussian = Gaussian(model.space, H)
+        step = gaussian.solve(Z.transpose @ slope - self.pull(x))
+        x, slope = x + step, slope - curvature * (Z.matrix @ step)
+        return Approximation(self, gaussian, x, Z.matrix @ x, slope, curvature)
+
+    def mode(self, near: "Approximation | None" = None) -> "Approximation":
+        """Laplace's approximation: parabolas that touch the likelihood at the posterior's peak.
+
+        This is Newton's method. It starts from an approximation at `near` hyperparameters, and
+        keeps using an old factorisation for as long as that makes quick progress.
+        """
+        Z, likelihood = self.model.Z, self.likelihood
+        found = near or self._first_guess()
+        if likelihood.quadratic:
+            return self.approximate(found.x, *likelihood.derivatives(found.eta))
+        x, eta, moved, stale = found.x, found.eta, np.inf, near is not None
+        height = self.log_joint(x, eta)
+        for _ in range(100):
+            slope, curvature = likelihood.derivatives(eta)
+            if stale:
+                step = found.gaussian.solve(Z.transpose @ slope - self.pull(x))
+            else:
+                found = self.approximate(x, slope, curvature)
+                step = found.x - x
+            change = Z.matrix @ step
+            before, moved = moved, np.abs(change).max()
+            if not stale and moved < 1e-8:
+                return found
+            stale = 1e-10 < moved < min(0.1, 0.1 * before)
+            for fraction in 0.5 ** np.arange(40) * min(1, 5 / max(moved, 1)):
+                trial = self.log_joint(x + fraction * step, eta + fraction * change)
+                if moved < 1e-4 or trial > height - 1e-10 * abs(height):
+                    break
+            x, eta, height = x + fraction * step, eta + fraction * change, trial
+            if (lost := (curvature < 1e-11) & (np.abs(change) > 0.5)).any() and np.abs(
+                change[~lost]
+            ).max(initial=0) < 1e-4:
+                raise NoPeak(
+                    f"The fitted values at {listing(self.model.design.y.dropna().index[lost])} run "
+                    "off to a limit, because some coefficient applies only to rows with no "
+                    "events (or no failures). Merge rare categories, make them an iid effect, "
+                    "or use ak.bayes with a normal prior."
+                )
+        raise NoPeak("The fit did not converge. Look for extreme values, or simplify the model.")
+
+    def _first_guess(self) -> "Approximation":
+        """Weighted least squares on the link of the responses themselves."""
+        rough = self.likelihood.rough()
+        curvature = self.likelihood.information(rough)
+        return self.approximate(np.zeros_like(self.model.prior_mean), curvature * rough, curvature)
+
+
+class NoPeak(ValueError):
+    """The posterior of x has no highest point."""
+
+
+#: What can go wrong at extreme hyperparameters, which a search should then avoid.
+FAILURES = (NoPeak, NotPositiveDefinite)
+
+
+@dataclass(frozen=True, eq=False)
+class Approximation:
+    """A normal posterior about `x`, from parabolas with this `slope` and `curvature` at `eta`."""
+
+    given: Given
+    gaussian: Gaussian
+    x: Floats
+    eta: Floats
+    slope: Floats
+    curvature: Floats
+
+    @cached_property
+    def log_evidence(self) -> float:
+        """Laplace's formula for the log-probability of the data, with x integrated out.
+
+        The free coefficients are integrated as if their prior density were 1 at its peak.
+        """
+        layout = self.given.model.layout
+        free = layout.p * np.log(2 * np.pi) / 2 + np.log(np.abs(layout.rotation.diagonal())).sum()
+        volume = (self.given.logdet - self.gaussian.logdet) / 2 + free
+        return self.given.log_joint(self.x, self.eta) + float(volume)
+
+    @cached_property
+    def variances(self) -> Floats:
+        """The variance of each observed row's linear predictor."""
+        return self.gaussian.variances(self.given.model.Z)
+
+    @property
+    def edf(self) -> float:
+        """The effective degrees of freedom."""
+        return float(self.curvature @ self.variances)
+
+    @cached_property
+    def _deviance(self) -> Floats:
+        return self.given.likelihood.deviance(self.eta)
+
+    def remainder(self, change: Floats) -> Floats:
+        """Each log-likelihood less its parabola, at `eta` plus a change."""
+        fall = (self.given.likelihood.deviance(self.eta + change) - self._deviance) / 2
+        return change * (self.curvature * change / 2 - self.slope) - fall

@@ -1,0 +1,151 @@
+"""Fitting a latent Gaussian model with its hyperparameters at their best values."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from arealkit._checks import check_choice, listing, warn
+from arealkit._labels import Floats, Values
+from arealkit.effects import Effect
+from arealkit.families import Family
+from arealkit.latent.approximation import Approximation
+from arealkit.latent.mixed_fit import MixedFit
+from arealkit.latent.model import Model
+from arealkit.latent.search import Function, Modes, Peak, climb, polish
+from arealkit.priors import Prior
+from arealkit.regression.least_squares import is_exact
+
+
+def _reml(found: Approximation) -> float:
+    return found.log_evidence
+
+
+def _ml(found: Approximation) -> float:
+    """Undo the integral over the free coefficients, a factor of their posterior's volume."""
+    layout = found.given.model.layout
+    covariance = found.gaussian.solve(np.eye(layout.p, len(found.x)))[:, : layout.p]
+    volume = np.linalg.slogdet(2 * np.pi * covariance)[1] / 2
+    return found.log_evidence - volume - np.log(np.abs(layout.rotation.diagonal())).sum()
+
+
+def _deviance_and_edf(found: Approximation) -> tuple[float, float]:
+    return found.given.likelihood.deviance(found.eta).sum(), found.edf
+
+
+def _ubre(found: Approximation) -> float:
+    deviance, edf = _deviance_and_edf(found)
+    return -deviance / 2 - edf
+
+
+def _gcv(found: Approximation) -> float:
+    (deviance, edf), n = _deviance_and_edf(found), len(found.eta)
+    return -n / 2 * np.log(n * deviance / (n - edf) ** 2) if n - edf > 1e-3 else -np.inf
+
+
+#: What each method maximises, in units of log-likelihood.
+CRITERIA = {"reml": _reml, "ml": _ml, "ubre": _ubre, "gcv": _gcv}
+
+
+def mixed(
+    formula: str,
+    data: pd.DataFrame,
+    effects: Effect | Iterable[Effect] = (),
+    family: str | Family = "gaussian",
+    exposure: str | Values | None = None,
+    method: str = "reml",
+) -> MixedFit:
+    r"""A generalised linear model with random effects and smooth terms, as mgcv's ``gam`` fits it.
+
+    .. math:: g(\operatorname{E} y) = X\beta + \sum_k A_k u_k, \qquad u_k \sim N(0, Q_k^{-1})
+
+    With no effects it is a plain GLM. An effect may have as many coefficients as there are rows.
+
+    Parameters
+    ----------
+    formula, data
+        As in `ols`.
+    effects
+        Any number of those in `arealkit.effects`.
+    family
+        ``"gaussian"``, ``"poisson"``, ``"binomial"`` or ``"negative_binomial"``, or one from
+        `arealkit.families`.
+    exposure
+        A column, or its name. For counts it is the population or the expected count, and not its
+        logarithm. For the binomial it is the number of trials.
+    method
+        How to choose the hyperparameters. ``"reml"`` and ``"ml"`` maximise the likelihood with the
+        effects integrated out, by Laplace's approximation unless the family is Gaussian.
+        ``"ubre"``, which amounts to AIC, is mgcv's default for Poisson and binomial responses, and
+        ``"gcv"`` is its default for Gaussian ones.
+
+    Examples
+    --------
+    >>> scotland = ak.datasets.load("scotland")
+    >>> effect = ak.effects.leroux(ak.weights.queen(scotland).connect_islands(scotland))
+    >>> fit = ak.mixed("cases ~ aff", scotland, [effect], family="poisson", exposure="expected")
+    >>> round(fit.edf)
+    27
+    """
+    check_choice("method", method, CRITERIA)
+    model = Model(formula, data, effects, family, exposure)
+    _check_estimable(model, method)
+    modes = Modes(model)
+    score = modes.scored(CRITERIA[method])
+    if method == "gcv" and model.estimates("noise.sd"):
+        peak = _with_noise_apart(modes, score)
+    else:
+        peak = _best(score, model.start, model.box)
+    fit = MixedFit.at(modes.at(peak.t), method, peak)
+    if model.family.likelihood.quadratic and model.terms and fit.df_resid < 1e-3 * fit.nobs:
+        warn(
+            "The noise is estimated as zero, so the effects reproduce the data, and the residuals, "
+            "llf and aic mean nothing. The coefficients hold. ak.car fits such a model directly."
+        )
+    return fit
+
+
+def _best(score: Function, start: Floats, box: Floats) -> Peak:
+    """Rival effects can each make a peak by silencing the other, so try the far side too."""
+    peaks = [climb(score, start, box)]
+    moved = peaks[0].t - start
+    if len(start) > 1 and np.abs(moved).max() > 4:
+        peaks.append(climb(score, start - 1.5 * np.sign(moved), box))
+    return polish(score, peaks[-1] if peaks[-1].height > peaks[0].height + 1e-6 else peaks[0])
+
+
+def _with_noise_apart(modes: Modes, score: Function) -> Peak:
+    """GCV sees only the ratios of the sds. Find those, and then scale all to suit the residuals."""
+    model, noise = modes.model, modes.model.start[-1]
+    peak = _best(lambda t: score(np.append(t, noise)), model.start[:-1], model.box[:, :-1])
+    t: Floats = np.append(peak.t, noise)
+    deviance, edf = _deviance_and_edf(modes.at(t))
+    is_sd = np.array([parameter.name.endswith("sd") for parameter in model.estimated])
+    return Peak(t + is_sd * np.log(deviance / (len(model.y) - edf)) / 2, np.nan, np.diag(0 * t))
+
+
+def _check_estimable(model: Model, method: str) -> None:
+    if given := [p.name for p in model.parameters if isinstance(p.setting, Prior)]:
+        raise ValueError(f"ak.mixed uses no priors, but {listing(given)} has one. Use ak.bayes.")
+    if method in ("ubre", "gcv") and model.estimates("size"):
+        raise ValueError(f'{method} cannot choose the size. Fix it, or use method="reml".')
+    if not model.estimates("noise.sd"):
+        return
+    if method == "ubre":
+        raise ValueError('ubre needs the variance of the noise to be known. Use method="gcv".')
+    fixed = [p.name for p in model.parameters if p.fixed is not None and p.name.endswith("sd")]
+    if method == "gcv" and fixed:
+        raise ValueError(f'gcv cannot hold {listing(fixed)} fixed. Use method="reml".')
+    basis = model.Z.matrix[:, : model.layout.p].toarray()
+    if is_exact(model.y - basis @ (basis.T @ model.y) / len(model.y), model.y):
+        raise ValueError(
+            "The formula gives the response exactly, so there is no noise to estimate."
+        )
+    for term in model.terms:
+        loose = any(p.fixed is None for p in term.parameters) and term.by is None
+        if loose and term.has_iid and term.basis.at(model.data)[0].sum(axis=0).max() == 1:
+            raise ValueError(
+                f"With one row for each area, the independent part of {term.name!r} cannot be told "
+                "from Gaussian noise. Leave it out (use icar or leroux), or fix the noise with "
+                "family=ak.families.gaussian(sd=...)."
+            )

@@ -1,0 +1,348 @@
+"""The result of `arealkit.mixed`."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.special import ndtri
+
+from arealkit._checks import check_choice, check_integer, check_probability, warn
+from arealkit._display import Summary
+from arealkit._labels import Floats, Seed, Values
+from arealkit.latent.approximation import Approximation
+from arealkit.latent.likelihoods import Likelihood
+from arealkit.latent.model import Model, read_exposure
+from arealkit.latent.search import Peak
+from arealkit.regression.estimates import Estimates, chi_squared
+from arealkit.regression.fit import normal_llf
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class MixedFit(Estimates):
+    """A model with random effects, at the best values of its hyperparameters.
+
+    Standard errors are mgcv's: they allow for the shrinkage, and take the hyperparameters as known.
+
+    Attributes
+    ----------
+    model
+        The family, and the names of the effects.
+    params
+        The formula's coefficients.
+    resid
+        The deviance residuals, as in mgcv. For a Gaussian response they are the plain ones.
+    method
+        How the hyperparameters were chosen.
+    """
+
+    method: str
+    _found: Approximation
+    _peak: Peak
+
+    @classmethod
+    def at(cls, mode: Approximation, method: str, peak: Peak) -> "MixedFit":
+        """The fit that an approximation gives. As in R, it reports the expected information."""
+        model, likelihood = mode.given.model, mode.given.likelihood
+        found = mode.given.approximate(mode.x, mode.slope, likelihood.information(mode.eta))
+        rows, names = model.layout.coefficients(), model.design.X.columns
+        df = len(model.y) - found.edf
+        return cls(
+            model=model.name,
+            params=pd.Series(rows @ found.x, names, name="estimate"),
+            resid=pd.Series(likelihood.residuals(found.eta), model.data.index, name="resid"),
+            w=model.w,
+            design=model.design,
+            _cov=pd.DataFrame(rows @ found.gaussian.solve(rows.toarray()).T, names, names),
+            _t_df=df if model.estimates("noise.sd") and df > 1 else None,
+            method=method,
+            _found=found,
+            _peak=peak,
+        )
+
+    @property
+    def _model(self) -> Model:
+        return self._found.given.model
+
+    @property
+    def _likelihood(self) -> Likelihood:
+        return self._found.given.likelihood
+
+    def _by_row(self, values: Floats, name: str) -> pd.Series:
+        return pd.Series(values, self.resid.index, name=name, copy=True)
+
+    # Fitted values and residuals
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The fitted means, on the scale of the response, with the exposure in them."""
+        return self._by_row(self._likelihood.mean(self._found.eta), "fitted")
+
+    @property
+    def resid_response(self) -> pd.Series:
+        """The response less its fitted mean."""
+        return (self.design.y - self.fittedvalues).rename("resid")
+
+    @property
+    def resid_pearson(self) -> pd.Series:
+        """`resid_response` over the family's standard deviation (1 for the Gaussian, as in R)."""
+        variance = self._likelihood.variance(self._found.eta) / self.sigma2
+        return self.resid_response / np.sqrt(variance)
+
+    @property
+    def resid_deviance(self) -> pd.Series:
+        """The signed root of each row's part in the `deviance`: the same as ``resid``."""
+        return self.resid.copy()
+
+    @property
+    def resid_working(self) -> pd.Series:
+        """`resid_response`, carried to the scale of the linear predictor along a tangent."""
+        return self.resid_pearson / np.sqrt(self._found.curvature * self.sigma2)
+
+    @property
+    def leverage(self) -> pd.Series:
+        """The weight of each row's own response in its fitted value. These add up to `edf`."""
+        return self._by_row(self._found.curvature * self._found.variances, "leverage")
+
+    # Measures of fit
+
+    @property
+    def edf(self) -> float:
+        """The effective degrees of freedom: the coefficients, each counted as far as it is free."""
+        return self._found.edf
+
+    @cached_property
+    def edf_by_term(self) -> pd.Series:
+        """The `edf` of the formula, and of each effect."""
+        model, found = self._model, self._found
+        shares = {"formula": float(len(self.params))}
+        for j, term in enumerate(model.terms):
+            part = model.layout.effect(j, data=model.data)
+            plus, minus = (self._variances(model.Z.matrix + sign * part) for sign in (1, -1))
+            shares[term.name] = float(found.curvature @ (plus - minus)) / 4  # their covariance
+        return pd.Series(shares, name="edf")
+
+    @property
+    def df_resid(self) -> float:
+        """The number of rows, less `edf`."""
+        return self.nobs - self.edf
+
+    @property
+    def deviance(self) -> float:
+        """The sum of the squared deviance residuals."""
+        return float(self.resid @ self.resid)
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood with the effects at their estimates, as mgcv's ``logLik`` gives it."""
+        if self._model.estimates("noise.sd"):
+            return float(normal_llf(self.deviance, self.nobs))
+        return float(self._likelihood.log_density(self._found.eta).sum())
+
+    @property
+    def marginal_llf(self) -> float:
+        """The maximised criterion of ``"reml"`` or ``"ml"``, as nlme's ``logLik`` gives it.
+
+        REML values can be compared only between models with the same formula and splines.
+        """
+        return self._peak.height if self.method in ("reml", "ml") else np.nan
+
+    @property
+    def aic(self) -> float:
+        """``2 edf - 2 llf``, with 2 more for an estimated noise or size. Smaller is better.
+
+        After REML or ML, mgcv's ``AIC`` adds a little for having estimated the hyperparameters.
+        """
+        own = self._model.estimates("noise.sd") or self._model.estimates("size")
+        return 2 * (self.edf + own) - 2 * self.llf
+
+    def overdispersion(self) -> pd.Series:
+        """Pearson's test of whether the responses vary more than the family allows.
+
+        It is meant for a model without random effects. With them, the ratio is only a rough guide.
+
+        Returns
+        -------
+        pandas.Series
+            The ``dispersion``, which is about 1 if the family suits the data. It is the sum of the
+            squared Pearson residuals (``statistic``) over ``df``. Then the upper-tail ``p_value``.
+        """
+        model = self._model
+        if self._likelihood.quadratic or (model.family.name == "binomial" and model.n.max() == 1):
+            raise ValueError("Only counts can be overdispersed, and not Gaussian or 0/1 responses.")
+        if (self._likelihood.variance(self._found.eta) < 1).mean() > 0.2:
+            warn(
+                "Over a fifth of the counts have a variance below 1, so the p-value is only rough."
+            )
+        statistic = float((self.resid_pearson**2).sum())
+        ratio = pd.Series({"dispersion": statistic / self.df_resid})
+        return pd.concat([ratio, chi_squared(statistic, self.df_resid)])
+
+    # Hyperparameters
+
+    @property
+    def hyperparameters(self) -> pd.DataFrame:
+        """Each one's ``estimate``, with ``lower`` and ``upper`` 95% limits after REML or ML.
+
+        The limits come from the curvature on the log or logit scale. They are missing where that
+        is no guide, as for an estimate at the end of its range.
+        """
+        model, (t, curvature) = self._model, (self._peak.t, self._peak.curvature)
+        names = [parameter.name for parameter in model.parameters]
+        table = pd.DataFrame(
+            {"estimate": model.values(t), "lower": np.nan, "upper": np.nan}, names, dtype=float
+        )
+        inside = np.flatnonzero(
+            (np.diag(curvature) > 0.02) & (model.box[0] < t) & (t < model.box[1])
+        )
+        values, axes = np.linalg.eigh(curvature[inside][:, inside])
+        if self.method in ("reml", "ml") and (values > 1e-3).all():
+            for j, half in zip(inside, ndtri(0.975) * np.sqrt(axes**2 @ (1 / values)), strict=True):
+                parameter = model.estimated[j]
+                table.loc[parameter.name, ["lower", "upper"]] = parameter.value(
+                    t[j] + np.array([-half, half])
+                )
+        return table
+
+    @property
+    def rho(self) -> float:
+        """The rho of the one effect that has one."""
+        return float(self.hyperparameters.at[self._model.only(".rho"), "estimate"])
+
+    @property
+    def sigma2(self) -> float:
+        """The variance of a Gaussian response about its mean, or 1 for other families."""
+        return float(self._likelihood.parameter**2) if self._likelihood.quadratic else 1.0
+
+    # Effects and predictions
+
+    def _variances(self, rows: sparse.sparray) -> Floats:
+        return self._found.gaussian.variances(self._model.rows(rows))
+
+    def _table(
+        self, estimate: Floats, variance: Floats, index: pd.Index, alpha: float
+    ) -> pd.DataFrame:
+        check_probability("alpha", alpha)
+        se = np.sqrt(variance)
+        half = ndtri(1 - alpha / 2) * se
+        limits = {"lower": estimate - half, "upper": estimate + half}
+        return pd.DataFrame({"estimate": estimate, "se": se} | limits, index)
+
+    def effect(
+        self, name: str | None = None, *, total: bool = False, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """An effect's ``estimate``, ``se``, ``lower`` and ``upper``, on the scale of the link.
+
+        There is a row for each area or group, or for a spline each row of the data. `name` may be
+        cut short, or left out if there is one effect. `total` adds the formula's own slope to a
+        varying slope, and the intercept to any other effect.
+        """
+        j = self._model.layout.find(name)
+        rows, levels = self._model.layout.effect(j, total=total), self._model.terms[j].basis.levels
+        return self._table(rows @ self._found.x, self._variances(rows), levels, alpha)
+
+    def risk(
+        self,
+        data: pd.DataFrame | None = None,
+        *,
+        without: str | Iterable[str] = (),
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """The mean per unit of exposure, with columns as in `effect`.
+
+        It is the relative risk if the exposure is an expected count, a probability for a binomial
+        response, and the mean itself for a Gaussian one. `data` and `without` are as in `predict`.
+        """
+        rows, index = self._predictor(data, without)
+        if data is None:
+            variance = self._variances(rows)
+        else:  # new rows may pair coefficients whose covariance the selected inverse lacks
+            parts = (rows[at : at + 50].toarray() for at in range(0, len(index), 50))
+            variance = np.concatenate(
+                [(self._found.gaussian.solve(R) * R).sum(axis=1) for R in parts]
+            )
+        eta = rows @ self._found.x
+        table, risk = self._table(eta, variance, index, alpha), self._likelihood.risk
+        table[["estimate", "lower", "upper"]] = risk(table[["estimate", "lower", "upper"]])
+        return table.assign(se=table["se"] * self._likelihood.risk_slope(eta))
+
+    def _predictor(
+        self, data: pd.DataFrame | None, without: str | Iterable[str]
+    ) -> tuple[sparse.csr_array, pd.Index]:
+        layout, data = self._model.layout, self._model.data if data is None else data
+        dropped = [
+            layout.find(name) for name in ([without] if isinstance(without, str) else without)
+        ]
+        return layout.predictor(data, dropped), data.index
+
+    def predict(
+        self,
+        data: pd.DataFrame | None = None,
+        exposure: str | Values | None = None,
+        *,
+        kind: str = "mean",
+        without: str | Iterable[str] = (),
+    ) -> pd.Series:
+        """Predict the response, for the fitted rows or for other `data` on the same areas.
+
+        Parameters
+        ----------
+        exposure
+            By default, the column that was used in fitting.
+        kind
+            ``"mean"``, or ``"link"`` for the linear predictor, which has no exposure in it.
+        without
+            The names of effects to set to zero, as for groups that were not in the fit.
+        """
+        check_choice("kind", kind, ("mean", "link"))
+        model, (rows, index) = self._model, self._predictor(data, without)
+        eta = pd.Series(rows @ self._found.x, index, name="predicted")
+        if kind == "link":
+            return eta
+        if exposure is None and model.has_exposure:
+            exposure = model.exposure if data is None else model.exposure_name
+            if exposure is None:
+                raise ValueError("The model has an exposure, so give one for the new data.")
+        size = read_exposure(exposure, model.data if data is None else data)
+        return (size * self._likelihood.risk(eta.to_numpy())).rename("predicted")
+
+    def simulate(self, size: int | None = None, seed: Seed = None) -> pd.Series | pd.DataFrame:
+        """New responses around the fitted values. With a `size`, there is a column for each."""
+        check_integer("size", 1 if size is None else size, 1)
+        eta = np.tile(self._found.eta, (size or 1, 1))
+        draws = pd.DataFrame(
+            self._likelihood.draw(eta, np.random.default_rng(seed)).T, self.resid.index
+        )
+        return draws[0].rename("y") if size is None else draws
+
+    # Display
+
+    def _kind(self) -> str:
+        scale = "a density" if self._likelihood.quadratic else "a probability"
+        return f"its likelihood given the effects ({scale})"
+
+    def _measures(self) -> dict[str, float]:
+        return {"edf": self.edf, "llf": self.llf, "aic": self.aic}
+
+    def summary(self) -> Summary:
+        """The measures of fit, the hyperparameters, and the table of coefficients."""
+        facts = {
+            "data": self._model.describe(),
+            "log-likelihood": f"{self.llf:.2f} ({self.edf:.2f} effective degrees of freedom)",
+            "AIC": f"{self.aic:.2f}",
+        }
+        if self._model.estimated:
+            known = np.isfinite(self.marginal_llf)
+            facts["method"] = self.method.upper() + f", criterion {self.marginal_llf:.2f}" * bool(
+                known
+            )
+        for parameter, (value, lower, upper) in zip(
+            self._model.parameters, self.hyperparameters.to_numpy(), strict=True
+        ):
+            limits = f" (95%: {lower:z.3g} to {upper:z.3g})" if np.isfinite(lower) else ""
+            facts[parameter.name] = parameter.show(value) + limits
+            if parameter.name.endswith(".rho") and parameter.limit(value) == parameter.upper:
+                facts["note"] = "at that limit the level of the effect is free too; icar fixes it"
+        return Summary(f"{self.model}: {self.design.formula}", facts, self.table().iloc[:, :4])

@@ -1,0 +1,199 @@
+"""A formula, a family and some effects, joined into one latent Gaussian model."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from arealkit import priors
+from arealkit._checks import check_column, listing
+from arealkit._labels import Floats, Values, as_numbers, reorder
+from arealkit.design import INTERCEPT, make_design
+from arealkit.effects import Effect
+from arealkit.families import Family, as_family
+from arealkit.latent.layout import Layout
+from arealkit.latent.likelihoods import Likelihood
+from arealkit.linalg.cholesky import Rows, occupied
+from arealkit.linalg.gaussian import Space
+from arealkit.priors import Normal, Prior
+
+CoefficientPriors = Prior | Mapping[str, Prior] | None
+
+
+class Model:
+    """Everything about a model that does not depend on the values of its hyperparameters.
+
+    Those that are `estimated` are handled as a vector t on their unbounded scales. A `bayesian`
+    model has priors, and may have missing responses; `Z` holds only the `observed` rows.
+    """
+
+    def __init__(
+        self,
+        formula: str,
+        data: pd.DataFrame,
+        effects: Effect | Iterable[Effect],
+        family: str | Family,
+        exposure: str | Values | None,
+        *,
+        bayesian: bool = False,
+        prior: CoefficientPriors = None,
+    ) -> None:
+        self.design = design = make_design(formula, data, allow_missing=bayesian)
+        self.family, self.data = as_family(family), data.copy()
+        self.observed = design.y.notna().to_numpy()
+        self.exposure_name = exposure if isinstance(exposure, str) else None
+        self.has_exposure, self.exposure = exposure is not None, read_exposure(exposure, data)
+        self.family.check(design.y.dropna(), self.exposure if self.has_exposure else None)
+        self.y, self.n = (v.to_numpy()[self.observed] for v in (design.y, self.exposure))
+
+        effects = _as_list(effects)
+        self.w = next((effect.w for effect in effects if effect.w), None)
+        # A large value for a standard deviation on the scale of the linear predictor.
+        self.scale = 3 * float(self.y.std()) if self.family.likelihood.quadratic else 1.0
+        self.terms = [effect.bind(self.data, self.scale) for effect in effects]
+        self.layout = layout = Layout(design, self.data, self.terms)
+        if layout.p >= len(self.y):
+            raise ValueError(f"{len(self.y)} rows are too few for {layout.p} free coefficients.")
+
+        named = [replace(p, name=f"{t.name}.{p.name}") for t in self.terms for p in t.parameters]
+        self.parameters = [*named, *self.family.parameters(self.scale)]
+        if bayesian:
+            self.parameters = [parameter.with_prior() for parameter in self.parameters]
+        self.estimated = [parameter for parameter in self.parameters if parameter.fixed is None]
+        self.start = np.array([p.unbounded(p.start) for p in self.estimated])
+        self.box = self.start + np.array([p.reach for p in self.estimated]).reshape(-1, 2).T
+        self.coefficient_priors = (
+            self._priors(prior) if bayesian else [Normal(0, np.inf)] * layout.p
+        )
+        self._join()
+        self._likelihood: Likelihood | None = None
+
+    def _priors(self, given: CoefficientPriors) -> list[Normal]:
+        """By default, a change of one sd in a regressor is unlikely to move eta by 20 `scale`s."""
+        names = self.design.X.columns
+        chosen: dict[str | None, Prior] = {}
+        if given is not None:
+            chosen = (
+                dict(given.items()) if isinstance(given, Mapping) else dict.fromkeys(names, given)
+            )
+        if unknown := [name for name in chosen if name not in names]:
+            raise ValueError(
+                f"There is no coefficient {listing(unknown)}, only {listing(names, 30)}."
+            )
+        found = []
+        for j, spread in enumerate(self.layout.free.std(axis=0)):
+            name = names[j] if j < len(names) else None
+            level = name == INTERCEPT or INTERCEPT not in names
+            default = priors.flat() if level else priors.normal(0, 10 * self.scale / spread)
+            if not isinstance(each := chosen.get(name, default), Normal):
+                raise ValueError(f"The prior of {name!r} must be normal or flat; got {each!r}.")
+            found.append(each)
+        return found
+
+    def _join(self) -> None:
+        """Lay the prior precisions of all the parts of x along one diagonal."""
+        layout, structures = self.layout, [term.structure for term in self.terms]
+        size, rotation = layout.ends[-1], layout.rotation
+        means, sds = np.array([(each.mean, each.sd) for each in self.coefficient_priors]).T
+        self.prior_mean = np.pad(np.linalg.solve(rotation, means), (0, size - layout.p))
+        corner = np.tril_indices(layout.p)
+        self.free_entries = (rotation.T / sds**2 @ rotation)[corner]
+        shifted = [
+            (s.row + at, s.column + at) for s, at in zip(structures, layout.ends, strict=False)
+        ]
+        self.row, self.column = np.hstack([corner, *shifted])
+        links = sparse.csr_array((np.ones(len(self.row)), (self.row, self.column)), (size, size))
+        reported = [layout.effect(j) for j in range(len(structures))]
+        for matrix in (layout.Z, *reported):
+            links += _shared_rows(matrix)
+        # The free coefficients are linked to all others, so that any of them can be reported too.
+        free = np.repeat(np.arange(layout.p), size), np.tile(np.arange(size), layout.p)
+        links += sparse.csr_array((np.ones(layout.p * size), free), (size, size))
+        blocks = [sparse.csr_array((0, layout.p)), *(s.constraints for s in structures)]
+        self.space = Space(links, sparse.block_diag(blocks))
+        self.places = self.space.pattern.places(self.row, self.column)
+        self.Z = self.rows(layout.Z[self.observed])
+
+    @property
+    def name(self) -> str:
+        """The family and the effects, in words."""
+        effects = " + ".join(term.name for term in self.terms)
+        return self.family.name.replace("_", " ").capitalize() + (
+            f" with {effects}" if effects else " GLM"
+        )
+
+    def describe(self) -> str:
+        """The data, in words."""
+        missing = len(self.data) - len(self.y)
+        parts = [f"{len(self.y)} rows" + f" and {missing} with no response" * bool(missing)]
+        if self.has_exposure:
+            parts.append(
+                "an exposure" if self.exposure_name is None else f"exposure {self.exposure_name}"
+            )
+        if self.w:
+            parts.append(f"{self.w.style} weights")
+        return ", ".join(parts)
+
+    def estimates(self, name: str) -> bool:
+        """Whether the model has this parameter, and its value is unknown."""
+        return any(parameter.name == name for parameter in self.estimated)
+
+    def only(self, ending: str) -> str:
+        """The one parameter whose name ends in this way."""
+        names = [parameter.name for parameter in self.parameters if parameter.name.endswith(ending)]
+        if len(names) != 1:
+            raise AttributeError(
+                f"The model has {len(names)} parameters like {ending!r}. See .hyperparameters."
+            )
+        return names[0]
+
+    def rows(self, matrix: sparse.sparray) -> Rows:
+        """Rows from the layout, made ready for asking their variances."""
+        return Rows(matrix, self.space.pattern)
+
+    def values(self, t: Floats) -> list[float]:
+        """The value of every parameter, fixed ones included, on its own scale."""
+        given = iter(t)
+        return [p.value(next(given)) if p.fixed is None else p.fixed for p in self.parameters]
+
+    def log_prior(self, t: Floats) -> float:
+        """The prior's log-density at t, up to a constant."""
+        return sum(p.log_prior(value) for p, value in zip(self.estimated, t, strict=True))
+
+    def likelihood(self, *parameter: float) -> Likelihood:
+        """The likelihood of the observed rows, given the family's own parameter if it has one."""
+        last = self._likelihood
+        if last is None or (parameter and parameter[0] != last.parameter):
+            self._likelihood = last = self.family.likelihood(self.y, self.n, *parameter)
+        return last
+
+
+def read_exposure(exposure: str | Values | None, data: pd.DataFrame) -> pd.Series:
+    """A column or a variable, in the order of the data. With none, every exposure is 1."""
+    if exposure is None:
+        return pd.Series(1.0, data.index)
+    if isinstance(exposure, str):
+        check_column(data, exposure)
+        exposure = data[exposure]
+    return reorder(as_numbers(exposure, "The exposure", data.index), data.index, "the exposure")
+
+
+def _as_list(effects: Effect | Iterable[Effect] | None) -> list[Effect]:
+    listed = (
+        list(effects) if isinstance(effects, Iterable) else [] if effects is None else [effects]
+    )
+    if not all(isinstance(effect, Effect) for effect in listed):
+        raise ValueError("effects must be a list such as [ak.effects.leroux(w), ak.effects.iid()].")
+    counts = Counter(effect.name for effect in listed)
+    if repeated := [name for name, count in counts.items() if count > 1]:
+        raise ValueError(f"Two effects are called {listing(repeated)}. Give one a name=.")
+    return listed
+
+
+def _shared_rows(Z: sparse.csr_array) -> sparse.sparray:
+    """Which pairs of columns share a row."""
+    ones = occupied(Z)
+    return ones.T @ ones

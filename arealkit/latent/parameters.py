@@ -1,0 +1,115 @@
+"""Hyperparameters: their ranges and priors, and the unbounded scale on which they are sought."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeGuard
+
+import numpy as np
+from scipy.special import expit, log_expit, logit
+
+from arealkit import priors
+from arealkit._checks import check_positive
+from arealkit._display import number
+from arealkit.priors import Complexity, Prior
+
+#: What a user says about a parameter: its value, its prior, or nothing.
+Setting = float | Prior | None
+
+
+def is_fixed(setting: Setting) -> TypeGuard[float]:
+    """Whether a setting is meant as a value."""
+    return setting is not None and not isinstance(setting, Prior)
+
+
+@dataclass(frozen=True)
+class Power:
+    """A distance from the simplest model that is a power of the parameter."""
+
+    power: float
+    largest: float = math.inf
+
+    def __call__(self, value: Any) -> tuple[Any, Any]:
+        return value**self.power, abs(self.power) * value ** (self.power - 1)
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A parameter with a range, which `value` maps the whole real line onto.
+
+    `reach` is how far below and above the start a search may go on that line, and `prior` is the
+    one to use if the `setting` names none.
+    """
+
+    name: str
+    setting: Setting
+    lower: float
+    upper: float
+    start: float
+    prior: Prior
+    complexity: Complexity | None = None
+    reach: tuple[float, float] = (-14.0, 14.0)
+
+    @cached_property
+    def fixed(self) -> float | None:
+        """The value that the user gave, if any."""
+        return float(self.setting) if is_fixed(self.setting) else None
+
+    def value(self, t: Any) -> Any:
+        """From the unbounded scale to the parameter's own."""
+        if self.upper == math.inf:
+            return self.lower + np.exp(t)
+        return self.lower + (self.upper - self.lower) * expit(t)
+
+    def unbounded(self, value: Any) -> Any:
+        """The inverse of `value`."""
+        if self.upper == math.inf:
+            return np.log(value - self.lower)
+        return logit((value - self.lower) / (self.upper - self.lower))
+
+    def log_prior(self, t: Any) -> Any:
+        """The prior's log-density on the unbounded scale, up to a constant."""
+        stretch = t if self.upper == math.inf else log_expit(t) + log_expit(-t)
+        return self.prior.log_density(self.value(t)) + stretch
+
+    def limit(self, value: float) -> float | None:
+        """The end of the range that an estimate has run to, if any."""
+        moved = 0 if self.fixed is not None else self.unbounded(value) - self.unbounded(self.start)
+        if self.reach[0] + 2 < moved < self.reach[1] - 2:
+            return None
+        return self.lower if moved < 0 else self.upper
+
+    def show(self, value: float) -> str:
+        """A value, with a word if it was fixed or has run to an end of the range."""
+        if self.fixed is not None:
+            return f"{number(value)} (fixed)"
+        limit = self.limit(value)
+        return number(value) if limit is None else f"{number(limit)} (at its limit)"
+
+    def with_prior(self) -> "Parameter":
+        """The parameter with its prior in force, and its range cut to what the prior allows."""
+        if self.fixed is not None:
+            return self
+        prior = self.setting if isinstance(self.setting, Prior) else self.prior
+        lower, upper = max(self.lower, prior.support[0]), min(self.upper, prior.support[1])
+        if lower >= upper:
+            raise ValueError(
+                f"The prior {prior!r} allows no value of {self.name}, which lies between "
+                f"{self.lower:.4g} and {self.upper:.4g}."
+            )
+        return replace(
+            self,
+            lower=lower,
+            upper=upper,
+            start=self.start if lower < self.start < upper else (lower + upper) / 2,
+            prior=prior.attach(self.name, self.complexity),
+            reach=(-25.0, 25.0),
+        )
+
+
+def standard_deviation(setting: Setting, unit: float = 1.0, name: str = "sd") -> Parameter:
+    """A standard deviation, for which `unit` would be a large value."""
+    if is_fixed(setting):
+        check_positive(name, setting)
+    default = priors.pc(unit, 0.01)
+    return Parameter(name, setting, 0.0, math.inf, 0.3 * unit, default, Power(1), (-10.0, 9.0))

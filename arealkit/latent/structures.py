@@ -1,0 +1,124 @@
+"""Precision matrices that depend on parameters: the prior of an effect's coefficients."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from arealkit._labels import Floats
+from arealkit.linalg.cholesky import Cholesky, Pattern
+
+
+class Structure(ABC):
+    """Q(theta), as entries at the places `row` and `column` of its lower triangle.
+
+    A place may be listed more than once, and its entries are then added. The coefficients obey
+    ``constraints @ u = 0``, whose rows are as `arealkit.linalg.gaussian.Space` asks.
+    """
+
+    def __init__(
+        self, terms: Sequence[sparse.sparray], constraints: sparse.sparray | None = None
+    ) -> None:
+        self.size = terms[0].shape[0]
+        self.constraints = sparse.csr_array((0, self.size) if constraints is None else constraints)
+        lower = [sparse.tril(term, format="coo") for term in terms]
+        self.row = np.concatenate([term.row for term in lower])
+        self.column = np.concatenate([term.col for term in lower])
+        self._data = np.concatenate([term.data for term in lower])
+        self._counts = np.array([term.nnz for term in lower])
+
+    def _combination(self, *weights: float) -> Floats:
+        """The entries of a weighted sum of the terms."""
+        return np.array(weights).repeat(self._counts) * self._data
+
+    @abstractmethod
+    def entries(self, *theta: float) -> Floats:
+        """The entries of Q."""
+
+    @abstractmethod
+    def logdet(self, *theta: float) -> float:
+        """The log-determinant of Q, within the subspace that the constraints allow."""
+
+    def matrix(self, *theta: float) -> sparse.csr_array:
+        """The whole of Q."""
+        lower = sparse.csr_array((self.entries(*theta), (self.row, self.column)), (self.size,) * 2)
+        return sparse.csr_array(lower + sparse.tril(lower, -1).T)
+
+
+class Scaled(Structure):
+    """Q = R / sd², for a fixed R whose log-determinant is known."""
+
+    def __init__(
+        self, R: sparse.sparray, logdet: float, constraints: sparse.sparray | None = None
+    ) -> None:
+        super().__init__([R], constraints)
+        self._logdet, self._rank = logdet, self.size - self.constraints.shape[0]
+
+    def entries(self, *theta: float) -> Floats:
+        return self._data / theta[0] ** 2
+
+    def logdet(self, *theta: float) -> float:
+        return self._logdet - 2 * self._rank * np.log(theta[0])
+
+
+def independent(size: int) -> Scaled:
+    """Q = I / sd²."""
+    return Scaled(sparse.eye_array(size), 0.0)
+
+
+class Polynomial(Structure):
+    """Q = (M0 + rho M1 + rho² M2 + ...) / sd², for the terms M0, M1, ..."""
+
+    _last = np.nan, np.nan  # a rho and its log-determinant, which a search often asks for again
+
+    def entries(self, *theta: float) -> Floats:
+        sd, rho = theta
+        return self._combination(*(rho**power / sd**2 for power in range(len(self._counts))))
+
+    @cached_property
+    def _layout(self) -> tuple[Pattern, np.ndarray]:
+        pattern = Pattern(sparse.csr_array((self._data, (self.row, self.column)), (self.size,) * 2))
+        return pattern, pattern.places(self.row, self.column)
+
+    def logdet(self, *theta: float) -> float:
+        (sd, rho), last = theta, self._last
+        if rho != last[0]:
+            pattern, places = self._layout
+            entries = np.bincount(places, self.entries(1, rho), pattern.size).astype(float)
+            factor = Cholesky(pattern, entries)
+            self._last = last = rho, factor.logdet
+        return last[1] - 2 * self.size * np.log(sd)
+
+
+class Convolution(Structure):
+    """The coefficients of a `spatial` structure, followed by as many independent ones.
+
+    The parameters are their two sds or, if `mixing`, the sd of their sum and the spatial share of
+    its variance.
+    """
+
+    def __init__(self, spatial: Scaled, *, mixing: bool) -> None:
+        n, C = spatial.size, spatial.constraints
+        none = sparse.csr_array((n, n))
+        super().__init__(
+            [
+                sparse.block_diag([spatial.matrix(1), none]),
+                sparse.block_diag([none, sparse.eye_array(n)]),
+            ],
+            sparse.hstack([C, sparse.csr_array(C.shape)]),
+        )
+        self._spatial, self._mixing = spatial, mixing
+
+    def _sds(self, first: float, second: float) -> tuple[float, float]:
+        return (
+            (first * second**0.5, first * (1 - second) ** 0.5) if self._mixing else (first, second)
+        )
+
+    def entries(self, *theta: float) -> Floats:
+        return self._combination(*(sd**-2 for sd in self._sds(*theta)))
+
+    def logdet(self, *theta: float) -> float:
+        spatial, noise = self._sds(*theta)
+        return self._spatial.logdet(spatial) - self.size * np.log(noise)
