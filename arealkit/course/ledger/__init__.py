@@ -12,12 +12,21 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+from arealkit import datasets
 from arealkit._checks import check_choice
-from arealkit.course.ledger import maps, meuse, mortality, small_sar, toy_grid
+from arealkit.course.ledger import (
+    car_formulas,
+    maps,
+    meuse,
+    mortality,
+    scotland,
+    small_sar,
+    toy_grid,
+)
 
 REPRODUCED, CORRECTED, APPROXIMATE = "reproduced", "corrected", "approximate"
-NOT_VERIFIED = "not verified"
-UNAVAILABLE = ("needs download", "data not public", NOT_VERIFIED)
+NEEDS_DOWNLOAD, NOT_VERIFIED = "needs download", "not verified"
+UNAVAILABLE = (NEEDS_DOWNLOAD, "data not public", NOT_VERIFIED)
 
 
 @dataclass(frozen=True)
@@ -62,7 +71,8 @@ def _bears_out(status: str, entry: dict[str, Any], computed: float | str | None)
     if computed is None or status == NOT_VERIFIED:  # a guessed recipe may well differ
         return status in UNAVAILABLE
     if status == APPROXIMATE:
-        return math.isclose(float(computed), float(entry["printed"]), abs_tol=entry["tolerance"])
+        target = entry.get("correct", entry["printed"])
+        return math.isclose(float(computed), float(target), abs_tol=entry["tolerance"])
     if status == CORRECTED:
         return _prints_as(computed, entry["correct"]) and not _prints_as(computed, entry["printed"])
     return _prints_as(computed, entry["printed"])
@@ -71,7 +81,8 @@ def _bears_out(status: str, entry: dict[str, Any], computed: float | str | None)
 def _entries(topic: str) -> tuple[str, dict[str, dict[str, Any]]]:
     """The title of a topic, and its printed values with their defaults filled in."""
     table = tomllib.loads(Path(__file__).with_name(f"{topic}.toml").read_text(encoding="utf-8"))
-    defaults = {"lecture": table["lecture"], "status": table.get("status", REPRODUCED), "note": ""}
+    shared = {key: value for key, value in table.items() if key not in ("title", "printed")}
+    defaults = {"status": REPRODUCED, "note": ""} | shared
     return table["title"], {
         quantity: defaults | ({"printed": listed} if isinstance(listed, str) else listed)
         for quantity, listed in table["printed"].items()
@@ -81,6 +92,11 @@ def _entries(topic: str) -> tuple[str, dict[str, dict[str, Any]]]:
 def _row(title: str, quantity: str, entry: dict[str, Any], value: float | str | None) -> Row:
     computed = value if value is None or isinstance(value, str) else float(value)
     status, printed = entry["status"], entry["printed"]
+    if "download" in entry and not datasets.is_downloaded(entry["download"]):
+        # Bundled data stand in for the lecture's file where a tolerance says how well they can.
+        status, computed = (
+            (APPROXIMATE, computed) if "tolerance" in entry else (NEEDS_DOWNLOAD, None)
+        )
     if status == NOT_VERIFIED and computed is not None and _prints_as(computed, printed):
         status = REPRODUCED
     ok = _bears_out(status, entry, computed)
@@ -103,6 +119,22 @@ def _arithmetic_rows() -> list[Row]:
     return rows
 
 
+def _formula_rows(topic: str, trials: Mapping[str, car_formulas.Trial]) -> list[Row]:
+    """A corrected formula must agree with a direct computation, and the printed one must not."""
+    title, entries = _entries(topic)
+    rows = []
+    for quantity, entry in entries.items():
+        printed, corrected, direct = map(float, trials[quantity])
+        ok = math.isclose(corrected, direct) and not math.isclose(printed, direct, rel_tol=1e-3)
+        note = f"{entry['note']} A direct computation gives {direct:.6g}."
+        rows.append(
+            Row(
+                title, entry["lecture"], quantity, f"{printed:z.4f}", corrected, CORRECTED, note, ok
+            )
+        )
+    return rows
+
+
 def ledger(mortality_file: Path | None = None, response: str = mortality.RESPONSE) -> list[Row]:
     """Compute every row. Those for county mortality need the lecture's file and its `response`."""
     computed: dict[str, Mapping[str, float | str]] = {
@@ -110,10 +142,11 @@ def ledger(mortality_file: Path | None = None, response: str = mortality.RESPONS
         "maps": maps.compute(),
         "small_sar": small_sar.compute(),
         "meuse": meuse.compute(),
+        "scotland": scotland.compute(),
         "mortality": mortality.compute(mortality_file, response),
     }
     rows = []
     for topic, values in computed.items():
         title, entries = _entries(topic)
         rows += [_row(title, name, entry, values.get(name)) for name, entry in entries.items()]
-    return rows + _arithmetic_rows()
+    return rows + _arithmetic_rows() + _formula_rows("car_formulas", car_formulas.compute())

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterable
 
 import arealkit as ak
+from arealkit.course.ledger.scotland import districts
 
 
 def _listed(labels: Iterable[Hashable]) -> str:
@@ -11,7 +12,7 @@ def _listed(labels: Iterable[Hashable]) -> str:
 
 def compute() -> dict[str, float | str]:
     """The library's value for each printed number."""
-    scotland = ak.datasets.load("scotland").set_index("id")
+    scotland = districts()
     w = ak.weights.queen(scotland)
     joined = w.connect_islands(scotland)
     return {
@@ -19,5 +20,5 @@ def compute() -> dict[str, float | str]:
         "islands": _listed(w.islands),
         "Minnesota counties": len(ak.datasets.load("minnesota")),
         **{f"touching district {i}": _listed([i, *others]) for i, others in w.neighbors.items()},
-        **{f"nearest to island {i}": _listed(joined.neighbors[i]) for i in (6, 8)},
+        **{f"nearest to island {i}": _listed(joined.neighbors[i]) for i in (6, 8, 11)},
     }

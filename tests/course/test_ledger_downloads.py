@@ -1,0 +1,33 @@
+"""The rows of the ledger that depend on the lectures' own files."""
+
+from arealkit.course.ledger import _formula_rows, car_formulas, ledger
+
+
+def statuses(rows, topic):
+    assert all(row.ok for row in rows)
+    return {row.quantity: row.status for row in rows if row.topic == topic}
+
+
+def test_lis_table_reproduces_on_its_own_file(downloaded):
+    downloaded("scotlip")
+    rows = ledger()
+    table = statuses(rows, "Scottish lip cancer")
+    assert all(
+        status == ("corrected" if "as meant" in name else "reproduced")
+        for name, status in table.items()
+    )
+    assert statuses(rows, "Maps and their neighbours")["nearest to island 11"] == "reproduced"
+
+
+def test_without_it_the_bundled_map_stands_in(monkeypatch, tmp_path):
+    monkeypatch.setenv("AREALKIT_DATA", str(tmp_path))
+    rows = ledger()
+    assert set(statuses(rows, "Scottish lip cancer").values()) == {"approximate"}
+    assert statuses(rows, "Maps and their neighbours")["nearest to island 11"] == "needs download"
+
+
+def test_a_formula_row_needs_the_printed_form_to_fail_and_the_corrected_one_to_hold():
+    trials = car_formulas.compute()
+    for wrong in (car_formulas.Trial(2, 2, 2), car_formulas.Trial(1, 3, 2)):
+        rows = _formula_rows("car_formulas", trials | {"compatibility": wrong})
+        assert [row.quantity for row in rows if not row.ok] == ["compatibility"]
