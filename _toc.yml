@@ -16,6 +16,12 @@ parts:
       - file: book/07-lag-model
       - file: book/08-choosing
       - file: book/09-covariate-weights
+  - caption: Conditional models
+    numbered: 2
+    chapters:
+      - file: book/10-brook
+      - file: book/11-car
+      - file: book/12-counts
   - caption: Appendices
     chapters:
       - file: book/appendices/lecture-map
@@ -29,6 +35,8 @@ parts:
           - file: book/api/rates
           - file: book/api/autocorrelation
           - file: book/api/regression
+          - file: book/api/fields
+          - file: book/api/mixed
           - file: book/api/plot
       - file: book/appendices/data
       - file: book/appendices/notation

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.sparse.linalg import spsolve_triangular
 
 from arealkit._checks import check_integer
 from arealkit._display import Summarised, Summary
 from arealkit._labels import Seed, Values, align
+from arealkit.linalg import lu
 from arealkit.linalg.autoregression import MAX_DENSE
 from arealkit.linalg.cholesky import NotPositiveDefinite, Rows
 from arealkit.linalg.gaussian import Gaussian, gaussian
@@ -115,9 +115,9 @@ class Field(Summarised):
             sparse.eye_array(n) - sparse.tril(self._B),
             sparse.triu(self._B, format="csr"),
         )
-        before, sds, maps = sparse.csc_array(before), self._Q.diagonal() ** -0.5, [y]
+        before, sds, maps = lu(before), self._Q.diagonal() ** -0.5, [y]
         for _ in range(sweeps):
-            maps.append(spsolve_triangular(before, after @ maps[-1] + rng.normal(0, sds)))
+            maps.append(before.solve(after @ maps[-1] + rng.normal(0, sds)))
         return (
             pd.DataFrame(np.transpose(maps), self.ids).reindex(order).rename_axis(columns="sweep")
         )

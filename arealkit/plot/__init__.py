@@ -1,7 +1,8 @@
 """Maps and diagnostic plots.
 
-Each function draws on the Axes given as ``ax``, or on a new figure, and returns the Axes. None
-changes matplotlib's settings; ``plt.style.use(ak.plot.STYLE)`` adopts the book's.
+Unless it says otherwise, each function draws on the Axes given as ``ax``, or on a new figure, and
+returns the Axes. None changes matplotlib's settings; ``plt.style.use(ak.plot.STYLE)`` adopts the
+book's.
 """
 
 from arealkit.plot.classing import class_breaks
@@ -9,7 +10,7 @@ from arealkit.plot.diagnostics import correlogram, funnel, moran_scatter, permut
 from arealkit.plot.furniture import north_arrow, outline, scale_bar
 from arealkit.plot.graphs import cells, neighbor_graph
 from arealkit.plot.interactive import Slider, slider
-from arealkit.plot.maps import choropleth, cluster_map
+from arealkit.plot.maps import choropleth, choropleths, cluster_map
 from arealkit.plot.models import impacts, profile
 from arealkit.plot.style import STYLE
 from arealkit.plot.symbols import cartogram, symbol_map
@@ -20,6 +21,7 @@ __all__ = [
     "cartogram",
     "cells",
     "choropleth",
+    "choropleths",
     "class_breaks",
     "cluster_map",
     "correlogram",

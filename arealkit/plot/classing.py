@@ -1,7 +1,9 @@
 """Cutting values into classes, and giving each class a colour."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -97,16 +99,19 @@ class Classes:
         """The colour of each value. One beyond the edges takes that of the nearest class."""
         return self.palette[np.searchsorted(self.edges[1:-1], values, side="left")]
 
-    def add_key(self, ax: Axes, label: object) -> None:
-        """Draw the classes as a bar under the map."""
+    def add_key(self, ax: Axes, label: object, shared: Sequence[Axes] = ()) -> None:
+        """Draw the classes as a bar under the map, or under all those that it is `shared` by."""
         steps = np.arange(len(self.edges))
         mappable = ScalarMappable(BoundaryNorm(steps, len(steps) - 1), ListedColormap(self.palette))
         (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
         wide = right - left > 1.5 * (top - bottom)
         box = (0.2, -0.09, 0.6, 0.055) if wide else (0.02, -0.05, 0.96, 0.03)
-        bar = ax.figure.colorbar(
-            mappable, cax=ax.inset_axes(box), orientation="horizontal", extend=self.extend
+        where: dict[str, Any] = (
+            {"ax": shared, "shrink": 0.7, "aspect": 28, "pad": 0.03}
+            if shared
+            else {"cax": ax.inset_axes(box)}
         )
+        bar = ax.figure.colorbar(mappable, orientation="horizontal", extend=self.extend, **where)
         labels = _edge_labels(self.edges)
         crowded = len(labels) * max(map(len, labels)) > 42
         bar.set_ticks(steps.tolist(), labels=labels, fontsize="small", rotation=90 * crowded)

@@ -4,13 +4,15 @@ from collections.abc import Mapping
 from typing import Any
 
 import geopandas as gpd
+import matplotlib.pyplot as plt
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
+from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
-from arealkit._checks import listing
+from arealkit._checks import check_integer, listing
 from arealkit._labels import Values, as_numbers
 from arealkit.explore.local_inference import ISLAND, NOT_SIGNIFICANT
 from arealkit.plot.classing import classify
@@ -110,6 +112,64 @@ def choropleth(
             )
     furnish(ax, gdf, scale_bar, north_arrow)
     return ax
+
+
+def choropleths(
+    gdf: gpd.GeoDataFrame,
+    panels: pd.DataFrame | Mapping[str, str | Values],
+    scheme: str = "quantiles",
+    k: int = 5,
+    *,
+    breaks: ArrayLike | None = None,
+    center: float | None = None,
+    cmap: str | Colormap | None = None,
+    label: str | None = None,
+    columns: int | None = None,
+) -> Figure:
+    """Several maps on one scale, with one key. This makes a figure of its own, and returns it.
+
+    `panels` holds the values for each title, and `columns` is the number of maps in a row. The
+    other arguments are those of `choropleth`.
+
+    Examples
+    --------
+    >>> nc = ak.datasets.load("north_carolina")
+    >>> figure = ak.plot.choropleths(nc, nc[["deaths74", "deaths79"]], label="Deaths")
+    """
+    if not isinstance(panels, pd.DataFrame | Mapping) or len(list(panels)) == 0:
+        raise ValueError("panels must be a table or a dictionary, with the values for each map.")
+    maps = {
+        name: as_numbers(column(gdf, panels[name]), "values", allow_missing=True) for name in panels
+    }
+    classes = classify(pd.concat(maps.values(), ignore_index=True), scheme, k, breaks, center, cmap)
+    left, bottom, right, top = gdf.total_bounds
+    tallness = (top - bottom) / (right - left)
+    if columns is None:
+        columns = min(len(maps), 1 if tallness < 0.5 else 3 if len(maps) % 3 == 0 else 2)
+    check_integer("columns", columns, 1)
+    rows = -(-len(maps) // columns)
+    size = 6.2, rows * (min(6.2 / columns * tallness, 4.4) + 0.3) + 0.8
+    figure, grid = plt.subplots(rows, columns, figsize=size, squeeze=False, layout="constrained")
+    for ax in grid.flat:
+        ax.set_axis_off()
+    for ax, (name, y) in zip(grid.flat, maps.items(), strict=False):
+        choropleth(
+            gdf,
+            y,
+            breaks=classes.edges,
+            center=center,
+            cmap=cmap,
+            legend=False,
+            scale_bar=False,
+            north_arrow=False,
+            ax=ax,
+        ).set_title(literal(name))
+    classes.add_key(grid[0, 0], label, list(grid.flat))
+    if any(y.hasnans for y in maps.values()):
+        figure.legend(
+            handles=[_swatch("No data", NO_DATA)], loc="outside upper right", frameon=False
+        )
+    return figure
 
 
 def cluster_map(

@@ -23,7 +23,7 @@ def test_the_ledger_holds(capsys):
     assert all(row["note"] for row in rows.values() if row["status"] == "corrected")
 
 
-@pytest.mark.parametrize("name", ["moran", "getis_ord"])  # a reproduced row and a corrected one
+@pytest.mark.parametrize("name", ["geary", "getis_ord"])  # a reproduced row and a corrected one
 def test_the_ledger_notices_a_changed_result(monkeypatch, capsys, name):
     original = getattr(ak, name)
     monkeypatch.setattr(ak, name, lambda y, w: replace(original(y, w), statistic=0.5))
