@@ -22,6 +22,8 @@ parts:
       - file: book/10-brook
       - file: book/11-car
       - file: book/12-counts
+      - file: book/13-disease-mapping
+      - file: book/14-varying-coefficients
   - caption: Appendices
     chapters:
       - file: book/appendices/lecture-map

@@ -23,7 +23,10 @@ from arealkit.explore.standardization import (
     expected_counts,
     indirect_standardize,
 )
+from arealkit.latent.bayes import bayes
+from arealkit.latent.bayes_fit import BayesFit
 from arealkit.latent.car import CarFit, car
+from arealkit.latent.criteria import PredictiveCheck
 from arealkit.latent.mixed import mixed
 from arealkit.latent.mixed_fit import MixedFit
 from arealkit.regression.comparison import across_weights, compare
@@ -41,6 +44,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "ArealWarning",
+    "BayesFit",
     "CarFit",
     "Explanation",
     "Fit",
@@ -49,11 +53,13 @@ __all__ = [
     "LeastSquaresFit",
     "LocalTest",
     "MixedFit",
+    "PredictiveCheck",
     "SarFit",
     "SmoothedValues",
     "Weights",
     "across_weights",
     "adjust_p",
+    "bayes",
     "car",
     "compare",
     "correlogram",

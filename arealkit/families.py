@@ -29,6 +29,11 @@ class Family:
     def __repr__(self) -> str:
         return f"<Family {self.name}>"
 
+    @property
+    def measure(self) -> str:
+        """What kind of number its likelihood is. The two kinds cannot be compared."""
+        return "a density" if self.likelihood.quadratic else "a probability"
+
     def parameters(self, scale: float) -> tuple[Parameter, ...]:
         """The family's own parameter, if it has one, for a response that varies by `scale`."""
         if self.name == "gaussian":

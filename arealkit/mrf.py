@@ -64,7 +64,8 @@ def _square(matrix: Any, name: str, ids: pd.Index | None) -> tuple[sparse.csr_ar
 
 
 def _asymmetric(Q: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
-    return sparse.triu(abs(Q - Q.T) > 1e-10 * (abs(Q) + abs(Q.T))).nonzero()
+    scale = sparse.diags_array(Q.diagonal() ** -0.5)
+    return sparse.triu(abs(scale @ (Q - Q.T) @ scale) > 1e-9).nonzero()
 
 
 def _implied(coefficients: Any, variances: Values | float) -> tuple[sparse.csr_array, pd.Index]:

@@ -84,6 +84,15 @@ def minnesota(counties: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     return joined.rename(columns={"NAME": "county", "PO90": "population"})
 
 
+def boston() -> gpd.GeoDataFrame:
+    raw = r_shapefile("spData", "shapes/boston_tracts.shp").sort_values("poltract")
+    names = {"poltract": "tract", "TOWN": "town", "CMEDV": "value", "CRIM": "crime", "RM": "rooms"}
+    names |= {"AGE": "old", "DIS": "distance", "NOX": "nox"}
+    return raw.rename(columns=names).assign(
+        censored=raw["censored"] != "no", river=raw["CHAS"].astype(int)
+    )
+
+
 def swiss_rainfall() -> gpd.GeoDataFrame:
     raw = r_table("gstat", "sic97", "as.data.frame(sic_full)").sort_values("ID")
     table = {"gauge": raw["ID"], "rainfall": raw["rainfall"] / 10}
@@ -145,6 +154,7 @@ def main() -> None:
     save("swiss_rainfall", swiss_rainfall())
     save("chorley", chorley())
     save("chorley_features", chorley_features())
+    save("boston", boston())
     sections = [datasets.describe(name).to_markdown() for name in datasets.names()]
     (HERE / "README.md").write_text("\n".join([PREAMBLE, *sections]), encoding="utf-8")
 

@@ -13,7 +13,7 @@ import numpy as np
 from arealkit._checks import listing
 from arealkit._labels import Floats
 from arealkit.latent.model import Model
-from arealkit.linalg.cholesky import NotPositiveDefinite
+from arealkit.linalg.cholesky import NotPositiveDefinite, loops
 from arealkit.linalg.gaussian import Gaussian
 
 
@@ -22,19 +22,19 @@ class Given:
 
     def __init__(self, model: Model, t: Floats) -> None:
         self.model, self.t = model, t
-        values, entries, self.logdet = model.values(t), [model.free_entries], 0.0
-        for term in model.terms:
-            theta, values = values[: len(term.parameters)], values[len(term.parameters) :]
+        (*thetas, own), entries, self.logdet = model.values(t), [model.free_entries], 0.0
+        for term, theta in zip(model.terms, thetas, strict=True):
             entries.append(term.structure.entries(*theta))
             self.logdet += term.structure.logdet(*theta)
-        self.likelihood = model.likelihood(*values)
+        self.likelihood = model.likelihood(*own)
         self._entries = np.concatenate(entries)
 
     def pull(self, x: Floats) -> Floats:
         """Q (x - prior mean): how hard the prior pulls x back."""
-        row, column, x = self.model.row, self.model.column, x - self.model.prior_mean
-        above = np.bincount(column, self._entries * x[row] * (row != column), len(x))
-        return np.add(np.bincount(row, self._entries * x[column], len(x)), above, dtype=float)
+        row, column, source = self.model.both_triangles
+        return loops().product(
+            row, column, self._entries[source], x - self.model.prior_mean, len(x)
+        )
 
     def log_joint(self, x: Floats, eta: Floats) -> float:
         """The log-likelihood, less the prior's penalty."""
@@ -44,14 +44,13 @@ class Given:
     def approximate(self, x: Floats, slope: Floats, curvature: Floats) -> "Approximation":
         """The posterior under parabolas that have this slope and curvature at x."""
         model, Z = self.model, self.model.Z
-        H = Z.gram(curvature)
-        np.add.at(H, model.places, self._entries)
-        gaussian = Gaussian(model.space, H)
-        step = gaussian.solve(Z.transpose @ slope - self.pull(x))
-        x, slope = x + step, slope - curvature * (Z.matrix @ step)
-        return Approximation(self, gaussian, x, Z.matrix @ x, slope, curvature)
+        Q = np.bincount(model.places, self._entries, model.space.pattern.size)
+        gaussian = Gaussian(model.space, Q + Z.gram(curvature))
+        step = gaussian.solve(Z.transposed_times(slope) - self.pull(x))
+        x, slope = x + step, slope - curvature * Z.times(step)
+        return Approximation(self, gaussian, x, Z.times(x), slope, curvature)
 
-    def mode(self, near: "Approximation | None" = None) -> "Approximation":
+    def mode(self, near: "Approximation | None" = None, tolerance: float = 1e-8) -> "Approximation":
         """Laplace's approximation: parabolas that touch the likelihood at the posterior's peak.
 
         This is Newton's method. It starts from an approximation at `near` hyperparameters, and
@@ -66,15 +65,15 @@ class Given:
         for _ in range(100):
             slope, curvature = likelihood.derivatives(eta)
             if stale:
-                step = found.gaussian.solve(Z.transpose @ slope - self.pull(x))
+                step = found.gaussian.solve(Z.transposed_times(slope) - self.pull(x))
             else:
                 found = self.approximate(x, slope, curvature)
                 step = found.x - x
-            change = Z.matrix @ step
+            change = Z.times(step)
             before, moved = moved, np.abs(change).max()
-            if not stale and moved < 1e-8:
+            if not stale and moved < tolerance:
                 return found
-            stale = 1e-10 < moved < min(0.1, 0.1 * before)
+            stale = tolerance / 100 < moved < min(0.1, 0.1 * before) and tolerance < 1e-4
             for fraction in 0.5 ** np.arange(40) * min(1, 5 / max(moved, 1)):
                 trial = self.log_joint(x + fraction * step, eta + fraction * change)
                 if moved < 1e-4 or trial > height - 1e-10 * abs(height):

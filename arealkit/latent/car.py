@@ -118,6 +118,10 @@ class CarFit(Fit):
         errors = self.field.sample(size, seed).reindex(self.resid.index)
         return errors.add(self.predict().rename("y"), axis=0)
 
+    def pseudo_rsquared(self, null: str = "independent") -> float:
+        """As for any `Fit`, but missing after REML, whose likelihood has no such baseline."""
+        return np.nan if self.method == "reml" else super().pseudo_rsquared(null)
+
     @property
     def _lag(self) -> float:
         return 0.0

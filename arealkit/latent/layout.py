@@ -73,10 +73,14 @@ class Layout:
         offered, shrunk = self._blank(len(free))
         offered[:, self._free_ends[j] : self._free_ends[j + 1]], shrunk[j] = free, A
         if total:
-            if (name := term.by or "Intercept") not in self.design.X:
-                raise ValueError(f"The formula has no term {name!r} to add to {term.name!r}.")
-            offered[:, self.design.X.columns.get_loc(name)] = 1
+            self.check_total(j)
+            offered[:, self.design.X.columns.get_loc(term.partner)] = 1
         return self._join(offered, shrunk)
+
+    def check_total(self, j: int) -> None:
+        """Require that the formula has the coefficient that term j departs from."""
+        if (term := self.terms[j]).partner not in self.design.X:
+            raise ValueError(f"The formula has no term {term.partner!r} to add to {term.name!r}.")
 
     def predictor(self, data: pd.DataFrame, without: Sequence[int] = ()) -> sparse.csr_array:
         """Rows that give the linear predictor of other data, leaving out some terms."""

@@ -1,10 +1,11 @@
 """The likelihood of each observation as a function of its linear predictor, eta.
 
-Every method works element by element, and eta may have extra axes in front.
+Every method works element by element, and eta may have extra axes in front, as may the parameter.
 """
 
 from abc import ABC, abstractmethod
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import expit, gammaln, log_expit, logit, xlogy
@@ -18,7 +19,7 @@ class Likelihood(ABC):
     #: Whether the log-likelihood is exactly quadratic in eta.
     quadratic = False
 
-    def __init__(self, y: Floats, n: Floats, parameter: float = 1.0) -> None:
+    def __init__(self, y: Floats, n: Floats, parameter: Any = 1.0) -> None:
         self.y, self.n, self.parameter = y, n, parameter
 
     @staticmethod
@@ -110,7 +111,7 @@ class Normal(Likelihood):
         return (self.y - eta) / self.parameter**2, 1 / self.variance(eta)
 
     def variance(self, eta: Floats) -> Floats:
-        return np.full(np.shape(eta), np.square(self.parameter), float)
+        return np.zeros_like(eta) + self.parameter**2
 
     def draw(self, eta: Floats, rng: np.random.Generator) -> Floats:
         return rng.normal(eta, self.parameter)
@@ -146,9 +147,11 @@ class NegativeBinomial(Poisson):
     def saturated(self) -> Floats:
         y, k = self.y, self.parameter
         poisson = xlogy(y, y) - y - gammaln(y + 1)
-        if k > 1e3:  # Stirling's series, where the exact form would be lost in rounding
-            return poisson - np.log1p(y / k) / 2 + (1 / (y + k) - 1 / k) / 12
-        return poisson + y + gammaln(y + k) - gammaln(k) + k * np.log(k) - xlogy(y + k, y + k)
+        exact = y + gammaln(y + k) - gammaln(k) + k * np.log(k) - xlogy(y + k, y + k)
+        stirling = (1 / (y + k) - 1 / k) / 12 - np.log1p(y / k) / 2
+        return poisson + np.where(
+            k > 1e3, stirling, exact
+        )  # for large k, exact is lost in rounding
 
     def deviance(self, eta: Floats) -> Floats:
         total = self.y + self.parameter

@@ -1,6 +1,7 @@
 """Fitting a latent Gaussian model with its hyperparameters at their best values."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,6 @@ from arealkit.latent.mixed_fit import MixedFit
 from arealkit.latent.model import Model
 from arealkit.latent.search import Function, Modes, Peak, climb, polish
 from arealkit.priors import Prior
-from arealkit.regression.least_squares import is_exact
 
 
 def _reml(found: Approximation) -> float:
@@ -90,19 +90,36 @@ def mixed(
     check_choice("method", method, CRITERIA)
     model = Model(formula, data, effects, family, exposure)
     _check_estimable(model, method)
+    fit = _fit(model, method)
+    if fit._noise_is_zero and fit.df_resid > 1:  # it is not zero, but tiny beside the effects
+        lower = (
+            replace(p, reach=(-25, p.reach[1])) if p.name.endswith("sd") else p
+            for p in model.parameters
+        )
+        model.search_over(list(lower))
+        fit = _fit(model, method)
+    if fit._noise_is_zero:
+        warn(
+            "The noise is estimated as zero, so the effects reproduce the data, and there is no "
+            "llf or aic. The coefficients hold. ak.car fits such a model directly."
+        )
+    for parameter, t in zip(model.estimated, fit._peak.t, strict=True):
+        if parameter.name.endswith("sd") and parameter.limit(parameter.value(t)) == np.inf:
+            warn(
+                f"{parameter.name} has run off to infinity, so the fit means little. There may be "
+                "too few events. Fix it with sd=, or use ak.bayes."
+            )
+    return fit
+
+
+def _fit(model: Model, method: str) -> MixedFit:
     modes = Modes(model)
     score = modes.scored(CRITERIA[method])
     if method == "gcv" and model.estimates("noise.sd"):
         peak = _with_noise_apart(modes, score)
     else:
         peak = _best(score, model.start, model.box)
-    fit = MixedFit.at(modes.at(peak.t), method, peak)
-    if model.family.likelihood.quadratic and model.terms and fit.df_resid < 1e-3 * fit.nobs:
-        warn(
-            "The noise is estimated as zero, so the effects reproduce the data, and the residuals, "
-            "llf and aic mean nothing. The coefficients hold. ak.car fits such a model directly."
-        )
-    return fit
+    return MixedFit.at(modes.at(peak.t), method, peak)
 
 
 def _best(score: Function, start: Floats, box: Floats) -> Peak:
@@ -136,11 +153,6 @@ def _check_estimable(model: Model, method: str) -> None:
     fixed = [p.name for p in model.parameters if p.fixed is not None and p.name.endswith("sd")]
     if method == "gcv" and fixed:
         raise ValueError(f'gcv cannot hold {listing(fixed)} fixed. Use method="reml".')
-    basis = model.Z.matrix[:, : model.layout.p].toarray()
-    if is_exact(model.y - basis @ (basis.T @ model.y) / len(model.y), model.y):
-        raise ValueError(
-            "The formula gives the response exactly, so there is no noise to estimate."
-        )
     for term in model.terms:
         loose = any(p.fixed is None for p in term.parameters) and term.by is None
         if loose and term.has_iid and term.basis.at(model.data)[0].sum(axis=0).max() == 1:

@@ -14,7 +14,7 @@ from arealkit._display import Summary
 from arealkit._labels import Floats, Seed, Values
 from arealkit.latent.approximation import Approximation
 from arealkit.latent.likelihoods import Likelihood
-from arealkit.latent.model import Model, read_exposure
+from arealkit.latent.model import Model
 from arealkit.latent.search import Peak
 from arealkit.regression.estimates import Estimates, chi_squared
 from arealkit.regression.fit import normal_llf
@@ -69,6 +69,13 @@ class MixedFit(Estimates):
     @property
     def _likelihood(self) -> Likelihood:
         return self._found.given.likelihood
+
+    @property
+    def _noise_is_zero(self) -> bool:
+        if not (self._model.estimates("noise.sd") and self._model.terms):
+            return False
+        at_limit = self._model.estimated[-1].limit(self._likelihood.parameter) == 0
+        return at_limit or self.df_resid < 1e-3 * self.nobs
 
     def _by_row(self, values: Floats, name: str) -> pd.Series:
         return pd.Series(values, self.resid.index, name=name, copy=True)
@@ -137,6 +144,8 @@ class MixedFit(Estimates):
     @property
     def llf(self) -> float:
         """The log-likelihood with the effects at their estimates, as mgcv's ``logLik`` gives it."""
+        if self._noise_is_zero:
+            return np.nan
         if self._model.estimates("noise.sd"):
             return float(normal_llf(self.deviance, self.nobs))
         return float(self._likelihood.log_density(self._found.eta).sum())
@@ -192,7 +201,9 @@ class MixedFit(Estimates):
         model, (t, curvature) = self._model, (self._peak.t, self._peak.curvature)
         names = [parameter.name for parameter in model.parameters]
         table = pd.DataFrame(
-            {"estimate": model.values(t), "lower": np.nan, "upper": np.nan}, names, dtype=float
+            {"estimate": np.concatenate(model.values(t)), "lower": np.nan, "upper": np.nan},
+            names,
+            dtype=float,
         )
         inside = np.flatnonzero(
             (np.diag(curvature) > 0.02) & (model.box[0] < t) & (t < model.box[1])
@@ -255,7 +266,7 @@ class MixedFit(Estimates):
         It is the relative risk if the exposure is an expected count, a probability for a binomial
         response, and the mean itself for a Gaussian one. `data` and `without` are as in `predict`.
         """
-        rows, index = self._predictor(data, without)
+        rows, index = self._model.predictor(data, without)
         if data is None:
             variance = self._variances(rows)
         else:  # new rows may pair coefficients whose covariance the selected inverse lacks
@@ -267,15 +278,6 @@ class MixedFit(Estimates):
         table, risk = self._table(eta, variance, index, alpha), self._likelihood.risk
         table[["estimate", "lower", "upper"]] = risk(table[["estimate", "lower", "upper"]])
         return table.assign(se=table["se"] * self._likelihood.risk_slope(eta))
-
-    def _predictor(
-        self, data: pd.DataFrame | None, without: str | Iterable[str]
-    ) -> tuple[sparse.csr_array, pd.Index]:
-        layout, data = self._model.layout, self._model.data if data is None else data
-        dropped = [
-            layout.find(name) for name in ([without] if isinstance(without, str) else without)
-        ]
-        return layout.predictor(data, dropped), data.index
 
     def predict(
         self,
@@ -297,15 +299,11 @@ class MixedFit(Estimates):
             The names of effects to set to zero, as for groups that were not in the fit.
         """
         check_choice("kind", kind, ("mean", "link"))
-        model, (rows, index) = self._model, self._predictor(data, without)
+        model, (rows, index) = self._model, self._model.predictor(data, without)
         eta = pd.Series(rows @ self._found.x, index, name="predicted")
         if kind == "link":
             return eta
-        if exposure is None and model.has_exposure:
-            exposure = model.exposure if data is None else model.exposure_name
-            if exposure is None:
-                raise ValueError("The model has an exposure, so give one for the new data.")
-        size = read_exposure(exposure, model.data if data is None else data)
+        size = model.exposure_for(data, exposure)
         return (size * self._likelihood.risk(eta.to_numpy())).rename("predicted")
 
     def simulate(self, size: int | None = None, seed: Seed = None) -> pd.Series | pd.DataFrame:
@@ -320,11 +318,27 @@ class MixedFit(Estimates):
     # Display
 
     def _kind(self) -> str:
-        scale = "a density" if self._likelihood.quadratic else "a probability"
-        return f"its likelihood given the effects ({scale})"
+        return f"its likelihood given the effects ({self._model.family.measure})"
 
     def _measures(self) -> dict[str, float]:
-        return {"edf": self.edf, "llf": self.llf, "aic": self.aic}
+        model = self._model
+        if (
+            model.estimates("noise.sd")
+            and len(self._found.x) > self.nobs
+            and self.edf > self.nobs / 10
+        ):
+            _, lower, upper = self.hyperparameters.loc["noise.sd"]
+            if not upper < 3 * lower:
+                warn(
+                    f"In {self.model!r} the data can hardly tell the effects from the noise, so "
+                    "its aic is no guide. Compare marginal_llf, or use ak.car."
+                )
+        return {
+            "edf": self.edf,
+            "llf": self.llf,
+            "aic": self.aic,
+            "marginal_llf": self.marginal_llf,
+        }
 
     def summary(self) -> Summary:
         """The measures of fit, the hyperparameters, and the table of coefficients."""

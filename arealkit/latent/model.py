@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,9 +17,13 @@ from arealkit.effects import Effect
 from arealkit.families import Family, as_family
 from arealkit.latent.layout import Layout
 from arealkit.latent.likelihoods import Likelihood
+from arealkit.latent.parameters import Parameter
+from arealkit.latent.terms import AreaBasis
+from arealkit.linalg import tall
 from arealkit.linalg.cholesky import Rows, occupied
 from arealkit.linalg.gaussian import Space
 from arealkit.priors import Normal, Prior
+from arealkit.regression.least_squares import is_exact
 
 CoefficientPriors = Prior | Mapping[str, Prior] | None
 
@@ -41,6 +46,12 @@ class Model:
         bayesian: bool = False,
         prior: CoefficientPriors = None,
     ) -> None:
+        if isinstance(data, pd.DataFrame) and data.index.has_duplicates:
+            repeated = listing(data.index[data.index.duplicated()].unique(), 4)
+            raise ValueError(
+                f"The labels {repeated} have several rows. Move them to a column with "
+                "reset_index(), and give its name to the effects as group=."
+            )
         self.design = design = make_design(formula, data, allow_missing=bayesian)
         self.family, self.data = as_family(family), data.copy()
         self.observed = design.y.notna().to_numpy()
@@ -52,7 +63,7 @@ class Model:
         effects = _as_list(effects)
         self.w = next((effect.w for effect in effects if effect.w), None)
         # A large value for a standard deviation on the scale of the linear predictor.
-        self.scale = 3 * float(self.y.std()) if self.family.likelihood.quadratic else 1.0
+        self.scale = 3 * self._residual_sd() if self.family.likelihood.quadratic else 1.0
         self.terms = [effect.bind(self.data, self.scale) for effect in effects]
         self.layout = layout = Layout(design, self.data, self.terms)
         if layout.p >= len(self.y):
@@ -62,17 +73,29 @@ class Model:
         self.parameters = [*named, *self.family.parameters(self.scale)]
         if bayesian:
             self.parameters = [parameter.with_prior() for parameter in self.parameters]
-        self.estimated = [parameter for parameter in self.parameters if parameter.fixed is None]
-        self.start = np.array([p.unbounded(p.start) for p in self.estimated])
-        self.box = self.start + np.array([p.reach for p in self.estimated]).reshape(-1, 2).T
+        self.search_over(self.parameters)
         self.coefficient_priors = (
             self._priors(prior) if bayesian else [Normal(0, np.inf)] * layout.p
         )
         self._join()
         self._likelihood: Likelihood | None = None
 
+    def search_over(self, parameters: list[Parameter]) -> None:
+        """Take the start and the limits of the search from these parameters."""
+        self.parameters, self.estimated = parameters, [p for p in parameters if p.fixed is None]
+        self.start = np.array([p.unbounded(p.start) for p in self.estimated])
+        self.box = self.start + np.array([p.reach for p in self.estimated]).reshape(-1, 2).T
+
+    def _residual_sd(self) -> float:
+        basis = tall.qr(self.design.X.to_numpy()[self.observed])[0]
+        if is_exact(residuals := self.y - basis @ (basis.T @ self.y), self.y):
+            raise ValueError(
+                "The formula gives the response exactly, so there is no noise to model."
+            )
+        return float(np.sqrt(np.mean(residuals**2)))
+
     def _priors(self, given: CoefficientPriors) -> list[Normal]:
-        """By default, a change of one sd in a regressor is unlikely to move eta by 20 `scale`s."""
+        """By default, a change of one sd in a regressor may move eta by about 10 of its units."""
         names = self.design.X.columns
         chosen: dict[str | None, Prior] = {}
         if given is not None:
@@ -83,11 +106,11 @@ class Model:
             raise ValueError(
                 f"There is no coefficient {listing(unknown)}, only {listing(names, 30)}."
             )
-        found = []
+        found, unit = [], self.y.std() if self.family.likelihood.quadratic else 1.0
         for j, spread in enumerate(self.layout.free.std(axis=0)):
             name = names[j] if j < len(names) else None
             level = name == INTERCEPT or INTERCEPT not in names
-            default = priors.flat() if level else priors.normal(0, 10 * self.scale / spread)
+            default = priors.flat() if level else priors.normal(0, 10 * unit / spread)
             if not isinstance(each := chosen.get(name, default), Normal):
                 raise ValueError(f"The prior of {name!r} must be normal or flat; got {each!r}.")
             found.append(each)
@@ -104,8 +127,15 @@ class Model:
         shifted = [
             (s.row + at, s.column + at) for s, at in zip(structures, layout.ends, strict=False)
         ]
-        self.row, self.column = np.hstack([corner, *shifted])
-        links = sparse.csr_array((np.ones(len(self.row)), (self.row, self.column)), (size, size))
+        row, column = np.hstack([corner, *shifted])
+        # Each entry off the diagonal appears again above it.
+        off = np.flatnonzero(row != column)
+        self.both_triangles = (
+            np.append(row, column[off]).astype(np.uint32),
+            np.append(column, row[off]).astype(np.uint32),
+            np.append(np.arange(len(row)), off),
+        )
+        links = sparse.csr_array((np.ones(len(row)), (row, column)), (size, size))
         reported = [layout.effect(j) for j in range(len(structures))]
         for matrix in (layout.Z, *reported):
             links += _shared_rows(matrix)
@@ -114,7 +144,7 @@ class Model:
         links += sparse.csr_array((np.ones(layout.p * size), free), (size, size))
         blocks = [sparse.csr_array((0, layout.p)), *(s.constraints for s in structures)]
         self.space = Space(links, sparse.block_diag(blocks))
-        self.places = self.space.pattern.places(self.row, self.column)
+        self.places = self.space.pattern.places(row, column)
         self.Z = self.rows(layout.Z[self.observed])
 
     @property
@@ -154,10 +184,11 @@ class Model:
         """Rows from the layout, made ready for asking their variances."""
         return Rows(matrix, self.space.pattern)
 
-    def values(self, t: Floats) -> list[float]:
-        """The value of every parameter, fixed ones included, on its own scale."""
+    def values(self, t: Floats) -> list[list[Any]]:
+        """The parameters of each term and then of the family, fixed ones included."""
         given = iter(t)
-        return [p.value(next(given)) if p.fixed is None else p.fixed for p in self.parameters]
+        values = (p.value(next(given)) if p.fixed is None else p.fixed for p in self.parameters)
+        return [*([next(values) for _ in term.parameters] for term in self.terms), list(values)]
 
     def log_prior(self, t: Floats) -> float:
         """The prior's log-density at t, up to a constant."""
@@ -169,6 +200,36 @@ class Model:
         if last is None or (parameter and parameter[0] != last.parameter):
             self._likelihood = last = self.family.likelihood(self.y, self.n, *parameter)
         return last
+
+    def likelihood_of(self, y: Floats, n: Floats, t: Floats) -> Likelihood:
+        """A likelihood that has a row for each row of t."""
+        return self.family.likelihood(y, n, *self.values(t.T[:, :, None])[-1])
+
+    def redraw_effects(self, t: Floats, x: Floats, rng: np.random.Generator) -> None:
+        """Overwrite the effects of areas and groups in x with a draw from their priors."""
+        for term, theta, at in zip(self.terms, self.values(t), self.layout.ends, strict=False):
+            if isinstance(term.basis, AreaBasis):
+                size = term.structure.size
+                x[at : at + size] = term.structure.gaussian(*theta).colour(rng.normal(size=size))
+
+    def predictor(
+        self, data: pd.DataFrame | None, without: str | Iterable[str]
+    ) -> tuple[sparse.csr_array, pd.Index]:
+        """The rows that give the linear predictor of some data, and their labels."""
+        names = [without] if isinstance(without, str) else without
+        data, dropped = self.data if data is None else data, list(map(self.layout.find, names))
+        return self.layout.predictor(data, dropped), data.index
+
+    def exposure_for(self, data: pd.DataFrame | None, exposure: str | Values | None) -> pd.Series:
+        """The exposure for a prediction. By default it is the column that was fitted."""
+        if exposure is None and self.has_exposure:
+            exposure = self.exposure if data is None else self.exposure_name
+            if exposure is None:
+                raise ValueError("The model has an exposure, so give one for the new data.")
+        size = read_exposure(exposure, self.data if data is None else data)
+        if exposure is not None:
+            self.family.check(0 * size, size)
+        return size
 
 
 def read_exposure(exposure: str | Values | None, data: pd.DataFrame) -> pd.Series:

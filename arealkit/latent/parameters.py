@@ -6,12 +6,13 @@ from functools import cached_property
 from typing import Any, TypeGuard
 
 import numpy as np
-from scipy.special import expit, log_expit, logit
+from scipy.special import expit, log_expit, logit, logsumexp
 
 from arealkit import priors
 from arealkit._checks import check_positive
 from arealkit._display import number
-from arealkit.priors import Complexity, Prior
+from arealkit._labels import Floats
+from arealkit.priors import Complexity, PenalisedComplexity, Prior
 
 #: What a user says about a parameter: its value, its prior, or nothing.
 Setting = float | Prior | None
@@ -71,6 +72,19 @@ class Parameter:
         """The prior's log-density on the unbounded scale, up to a constant."""
         stretch = t if self.upper == math.inf else log_expit(t) + log_expit(-t)
         return self.prior.log_density(self.value(t)) + stretch
+
+    @property
+    def has_moments(self) -> bool:
+        """False if the simplest model lies at infinity, and the prior gives it real weight."""
+        return not (self.complexity == Power(-0.5) and isinstance(self.prior, PenalisedComplexity))
+
+    def prior_density(self, values: Floats) -> Floats:
+        """The prior's density on the parameter's own scale."""
+        t = self.unbounded(self.start) + np.linspace(*self.reach, 5001)
+        width = self.upper - self.lower if self.upper < math.inf else 1.0
+        total = logsumexp(self.log_prior(t)) + np.log((t[1] - t[0]) * width)
+        inside = (self.lower < values) & (values < self.upper)
+        return inside * np.exp(self.prior.log_density(np.where(inside, values, self.start)) - total)
 
     def limit(self, value: float) -> float | None:
         """The end of the range that an estimate has run to, if any."""

@@ -23,7 +23,7 @@ class Peak:
     curvature: Floats
 
 
-def _derivatives(f: Function, t: Floats, height: float, h: float = 2e-3) -> tuple[Floats, Floats]:
+def _derivatives(f: Function, t: Floats, height: float, h: float) -> tuple[Floats, Floats]:
     steps = h * np.eye(len(t))
     up, down = np.array([[f(t + step), f(t - step)] for step in steps]).T
     curvature = np.diag(2 * height - up - down)
@@ -32,13 +32,18 @@ def _derivatives(f: Function, t: Floats, height: float, h: float = 2e-3) -> tupl
     return (up - down) / (2 * h), curvature / h**2
 
 
-def climb(f: Function, start: Floats, box: Floats, tolerance: float = 1e-9) -> Peak:
-    """Find a peak within the `box`, to about `tolerance` in height. f may return minus infinity."""
+def climb(
+    f: Function, start: Floats, box: Floats, tolerance: float = 1e-9, h: float = 2e-3
+) -> Peak:
+    """Find a peak within the `box`, to about `tolerance` in height.
+
+    Derivatives come from steps of `h`. f may return minus infinity.
+    """
     t, height = start, f(start)
     curvature = np.zeros((len(t), len(t)))
     for iteration in range(200 * bool(len(t))):
         with np.errstate(invalid="ignore"):
-            slope, measured = _derivatives(f, t, height)
+            slope, measured = _derivatives(f, t, height, h)
         if not np.isfinite(measured).all():  # at the edge of what can be computed
             break
         curvature, step = measured, np.zeros(len(t))
@@ -47,7 +52,7 @@ def climb(f: Function, start: Floats, box: Floats, tolerance: float = 1e-9) -> P
         # Go uphill along every axis, even where the surface curves the wrong way, and not too far.
         step[free] = axes @ np.clip(slope[free] @ axes / (np.abs(values) + 1e-9), -2, 2)
         gain = float(slope @ step)
-        for fraction in 0.5 ** np.arange(1 if gain < 100 * tolerance else 10):
+        for fraction in 0.5 ** np.arange(1 if gain < 1e-7 else 10):
             if (reached := f(trial := np.clip(t + fraction * step, *box))) > height:
                 break
         else:
@@ -82,13 +87,14 @@ def polish(f: Function, peak: Peak) -> Peak:
 class Modes:
     """Laplace's approximation at one t after another, each started from the last."""
 
-    def __init__(self, model: Model) -> None:
-        self.model, self.last = model, Given(model, model.start).mode()
+    def __init__(self, model: Model, tolerance: float = 1e-8) -> None:
+        self.model, self.tolerance = model, tolerance
+        self.last = Given(model, model.start).mode(None, tolerance)
 
     def at(self, t: Floats) -> Approximation:
         """The approximation at t."""
         if not np.array_equal(t, self.last.given.t):
-            self.last = Given(self.model, t).mode(self.last)
+            self.last = Given(self.model, t).mode(self.last, self.tolerance)
         return self.last
 
     def scored(self, score: Callable[[Approximation], float]) -> Function:

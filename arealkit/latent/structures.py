@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from arealkit._labels import Floats
-from arealkit.linalg.cholesky import Cholesky, Pattern
+from arealkit.linalg.gaussian import Gaussian, Space
 
 
 class Structure(ABC):
@@ -40,6 +40,19 @@ class Structure(ABC):
     @abstractmethod
     def logdet(self, *theta: float) -> float:
         """The log-determinant of Q, within the subspace that the constraints allow."""
+
+    @cached_property
+    def _layout(self) -> tuple[Space, np.ndarray]:
+        links = sparse.csr_array((self._data, (self.row, self.column)), (self.size,) * 2)
+        space = Space(links, self.constraints)
+        return space, space.pattern.places(self.row, self.column)
+
+    def gaussian(self, *theta: float) -> Gaussian:
+        """The distribution itself."""
+        space, places = self._layout
+        return Gaussian(
+            space, np.bincount(places, self.entries(*theta), space.pattern.size).astype(float)
+        )
 
     def matrix(self, *theta: float) -> sparse.csr_array:
         """The whole of Q."""
@@ -77,18 +90,10 @@ class Polynomial(Structure):
         sd, rho = theta
         return self._combination(*(rho**power / sd**2 for power in range(len(self._counts))))
 
-    @cached_property
-    def _layout(self) -> tuple[Pattern, np.ndarray]:
-        pattern = Pattern(sparse.csr_array((self._data, (self.row, self.column)), (self.size,) * 2))
-        return pattern, pattern.places(self.row, self.column)
-
     def logdet(self, *theta: float) -> float:
         (sd, rho), last = theta, self._last
         if rho != last[0]:
-            pattern, places = self._layout
-            entries = np.bincount(places, self.entries(1, rho), pattern.size).astype(float)
-            factor = Cholesky(pattern, entries)
-            self._last = last = rho, factor.logdet
+            self._last = last = rho, self.gaussian(1, rho).logdet
         return last[1] - 2 * self.size * np.log(sd)
 
 

@@ -10,6 +10,7 @@ from scipy.linalg import khatri_rao
 
 from arealkit._checks import check_column, listing
 from arealkit._labels import Floats, as_numbers, require
+from arealkit.design import INTERCEPT
 from arealkit.latent.parameters import Parameter
 from arealkit.latent.splines import ThinPlate
 from arealkit.latent.structures import Structure
@@ -94,6 +95,11 @@ class Term:
     structure: Structure
     parameters: tuple[Parameter, ...]
     has_iid: bool = False  # whether part of it is independent from area to area
+
+    @property
+    def partner(self) -> str:
+        """The coefficient in the formula that this term is a departure from."""
+        return self.by or INTERCEPT
 
     def columns(self, data: pd.DataFrame) -> Columns:
         """What the term adds to the model matrix."""

@@ -4,7 +4,8 @@ Where L has entries depends only on where Q has them. A `Pattern` works that out
 matrix is just a vector of entries laid out on the pattern, and matrices add as vectors do.
 """
 
-from functools import cache, cached_property
+from functools import cache
+from importlib import import_module
 from types import ModuleType
 
 import numpy as np
@@ -19,10 +20,9 @@ class NotPositiveDefinite(ValueError):
 
 
 @cache
-def _loops() -> ModuleType:
-    from arealkit.linalg import loops  # numba is slow to import, and most methods do without it
-
-    return loops
+def loops() -> ModuleType:
+    """The compiled loops. numba is slow to import, and most methods do without it."""
+    return import_module("arealkit.linalg.compiled")
 
 
 def _unsigned(*arrays: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -71,6 +71,9 @@ class Rows:
 
     def __init__(self, Z: sparse.sparray, pattern: Pattern) -> None:
         self.matrix, self._pattern = sparse.csr_array(Z, dtype=float), pattern
+        self._shape = self.matrix.shape
+        counts = np.diff(self.matrix.indptr)
+        self._places = _unsigned(np.arange(len(counts)).repeat(counts), self.matrix.indices)
         by_row = self.matrix[:, pattern.order].sorted_indices()
         by_column = by_row.tocsc()
         self._arrays = (
@@ -79,18 +82,21 @@ class Rows:
             *_unsigned(by_column.indptr, by_column.indices),
         )
 
-    @cached_property
-    def transpose(self) -> sparse.csr_array:
-        """Z'."""
-        return self.matrix.T.tocsr()
+    def times(self, x: Floats) -> Floats:
+        """Z x. On a small map this is several times quicker than scipy's product."""
+        return loops().product(*self._places, self.matrix.data, x, self._shape[0])
+
+    def transposed_times(self, v: Floats) -> Floats:
+        """Z' v."""
+        return loops().product(*self._places[::-1], self.matrix.data, v, self._shape[1])
 
     def gram(self, weights: Floats) -> Floats:
         """The entries of Z' diag(weights) Z."""
-        return _loops().gram(*self._pattern.columns, self._arrays, weights)
+        return loops().gram(*self._pattern.columns, self._arrays, weights)
 
     def sandwich(self, entries: Floats) -> Floats:
         """The diagonal of Z S Z', for the matrix S with these entries."""
-        return _loops().sandwich(*self._pattern.columns, self._arrays, entries)
+        return loops().sandwich(*self._pattern.columns, self._arrays, entries)
 
 
 class Cholesky:
@@ -101,17 +107,17 @@ class Cholesky:
 
     def __init__(self, pattern: Pattern, entries: Floats) -> None:
         self.pattern, self._L = pattern, entries.copy()
-        if _loops().factorise(*pattern.columns, *pattern.rows, self._L) >= 0:
+        if loops().factorise(*pattern.columns, *pattern.rows, self._L) >= 0:
             raise NotPositiveDefinite("The matrix is not positive definite.")
         self.logdet = 2 * float(np.log(self._L[pattern.diagonal]).sum())
 
     def forward(self, b: Floats) -> Floats:
         """L^-1 b."""
-        return self._solve(_loops().forward, b)
+        return self._solve(loops().forward, b)
 
     def backward(self, z: Floats) -> Floats:
         """L'^-1 z. If z is standard normal, the result has the matrix as its precision."""
-        return self._solve(_loops().backward, z)
+        return self._solve(loops().backward, z)
 
     def _solve(self, loop: np.ufunc, b: Floats) -> Floats:
         vectors = np.ascontiguousarray(b, float).reshape(-1, self.pattern.n)
@@ -119,4 +125,4 @@ class Cholesky:
 
     def selected_inverse(self) -> Floats:
         """The entries of the inverse that lie on the pattern. The whole of it would be dense."""
-        return _loops().selected_inverse(*self.pattern.columns, self._L)
+        return loops().selected_inverse(*self.pattern.columns, self._L)

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from arealkit._labels import Floats
-from arealkit.linalg.cholesky import Cholesky, NotPositiveDefinite, Pattern, Rows
+from arealkit.linalg.cholesky import Cholesky, NotPositiveDefinite, Pattern, Rows, loops
 
 
 class Space:
@@ -64,12 +64,14 @@ class Gaussian:
             raise NotPositiveDefinite("The matrix is singular, even with its constraints.")
         self.logdet += float(np.log(sizes * (1 - shares)).sum())
         self._directions = np.concatenate([flat, loose])
-        self._stretch = np.concatenate([np.zeros(k), (1 - shares) ** -0.5])
+        stretch = np.concatenate([np.zeros(k), (1 - shares) ** -0.5])
+        self._gains = {1: stretch - 1, 2: stretch**2 - 1}
 
     def _stretched(self, z: Floats, power: int) -> Floats:
         if not self.k:
             return z
-        return z + (z @ self._directions.T * (self._stretch**power - 1)) @ self._directions
+        vectors = np.ascontiguousarray(z).reshape(-1, z.shape[-1])
+        return loops().stretch(self._directions, self._gains[power], vectors).reshape(z.shape)
 
     def solve(self, b: Floats) -> Floats:
         """The covariance matrix times b."""
@@ -84,15 +86,17 @@ class Gaussian:
         return self._stretched(self._factor.forward(gradient), 1)
 
     @cached_property
-    def _inverse(self) -> Floats:
-        return self._factor.selected_inverse()
+    def _inverse(self) -> tuple[Floats, Floats]:
+        """The selected inverse of the pinned matrix, and the directions in which to amend it."""
+        along = self._factor.backward(self._directions) if self.k else np.empty(0)
+        return self._factor.selected_inverse(), along
 
     def variances(self, Z: Rows) -> Floats:
         """The variance of each element of Z x."""
-        variances = Z.sandwich(self._inverse)
-        if self.k:
-            along = Z.matrix @ self._factor.backward(self._directions).T
-            variances += along**2 @ (self._stretch**2 - 1)
+        selected, directions = self._inverse
+        variances = Z.sandwich(selected)
+        for k, direction in enumerate(directions):
+            variances += self._gains[2][k] * Z.times(direction) ** 2
         return np.maximum(variances, 0)
 
 

@@ -12,6 +12,13 @@ from arealkit.plot.graphs import cells, neighbor_graph
 from arealkit.plot.interactive import Slider, slider
 from arealkit.plot.maps import choropleth, choropleths, cluster_map
 from arealkit.plot.models import impacts, profile
+from arealkit.plot.posteriors import (
+    pairs,
+    predictive_check,
+    prior_posterior,
+    trace,
+    uncertainty_map,
+)
 from arealkit.plot.style import STYLE
 from arealkit.plot.symbols import cartogram, symbol_map
 
@@ -31,9 +38,14 @@ __all__ = [
     "neighbor_graph",
     "north_arrow",
     "outline",
+    "pairs",
     "permutation_histogram",
+    "predictive_check",
+    "prior_posterior",
     "profile",
     "scale_bar",
     "slider",
     "symbol_map",
+    "trace",
+    "uncertainty_map",
 ]

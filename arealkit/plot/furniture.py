@@ -14,10 +14,15 @@ from arealkit._labels import Values, as_series, check_unique, reorder
 from arealkit.plot.style import INK, LAND, axes
 
 
-def map_axes(gdf: gpd.GeoDataFrame, ax: Axes | None) -> Axes:
-    """Bare Axes with the extent and proportions of the map."""
+def check_map(gdf: object) -> None:
+    """Require something with shapes."""
     if not isinstance(gdf, gpd.GeoDataFrame | gpd.GeoSeries):
         raise ValueError(f"A map needs a GeoDataFrame; got {type(gdf).__name__}.")
+
+
+def map_axes(gdf: gpd.GeoDataFrame, ax: Axes | None) -> Axes:
+    """Bare Axes with the extent and proportions of the map."""
+    check_map(gdf)
     absent = gdf.geometry.isna() | gdf.geometry.is_empty
     if absent.all():
         raise ValueError("There is no geometry to draw.")

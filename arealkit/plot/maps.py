@@ -16,7 +16,7 @@ from arealkit._checks import check_integer, listing
 from arealkit._labels import Values, as_numbers
 from arealkit.explore.local_inference import ISLAND, NOT_SIGNIFICANT
 from arealkit.plot.classing import classify
-from arealkit.plot.furniture import column, fill, furnish, map_axes
+from arealkit.plot.furniture import check_map, column, fill, furnish, map_axes
 from arealkit.plot.style import GREY, INK, LAND, NO_DATA, literal
 
 CLUSTERS = {
@@ -142,6 +142,7 @@ def choropleths(
         name: as_numbers(column(gdf, panels[name]), "values", allow_missing=True) for name in panels
     }
     classes = classify(pd.concat(maps.values(), ignore_index=True), scheme, k, breaks, center, cmap)
+    check_map(gdf)
     left, bottom, right, top = gdf.total_bounds
     tallness = (top - bottom) / (right - left)
     if columns is None:

@@ -32,9 +32,9 @@ def compare(*fits: Result, w: Weights | None = None, **named: Result) -> pd.Data
     pandas.DataFrame
         ``rho``, ``lam``, ``n_params``, ``llf``, ``aic``, ``bic``, ``pseudo_r2``, and the residuals'
         ``moran_i`` with its two-sided ``moran_p``. That p-value uses the exact moments for least
-        squares. For a SAR model it ignores the fitting, and so is too large. Fits by `mixed`
-        have ``edf``, ``llf`` and ``aic`` before the test, and fits by `bayes` have ``dic``,
-        ``p_dic``, ``waic`` and ``p_waic``. Different kinds cannot share a table.
+        squares. For a SAR model it ignores the fitting, and so is too large. Before that test,
+        fits by `mixed` have ``edf``, ``llf``, ``aic`` and ``marginal_llf``, and fits by `bayes`
+        have ``dic``, ``p_dic``, ``waic``, ``p_waic`` and ``loo``. Kinds cannot be mixed.
 
     Examples
     --------

@@ -19,10 +19,16 @@ def test_lis_table_reproduces_on_its_own_file(downloaded):
     assert statuses(rows, "Maps and their neighbours")["nearest to island 11"] == "reproduced"
 
 
+def test_glasgow_agrees_with_carbayes(downloaded):
+    downloaded("glasgow")
+    assert set(statuses(ledger(), "Glasgow house prices").values()) == {"approximate"}
+
+
 def test_without_it_the_bundled_map_stands_in(monkeypatch, tmp_path):
     monkeypatch.setenv("AREALKIT_DATA", str(tmp_path))
     rows = ledger()
     assert set(statuses(rows, "Scottish lip cancer").values()) == {"approximate"}
+    assert set(statuses(rows, "Glasgow house prices").values()) == {"needs download"}
     assert statuses(rows, "Maps and their neighbours")["nearest to island 11"] == "needs download"
 
 

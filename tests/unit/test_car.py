@@ -92,3 +92,7 @@ def test_islands_and_bounds_warn(scotland):
     with pytest.warns(ak.ArealWarning, match="end of its range"):
         fit = ak.car("y ~ 1", board, ak.weights.rook(board), "leroux")
     assert np.isnan(fit.rho_se) and fit.llf == pytest.approx(ak.ols("y ~ 1", board).llf)
+
+
+def test_reml_has_no_pseudo_r2(columbus, w):
+    assert np.isnan(ak.car("HOVAL ~ INC", columbus, w.binary(), method="reml").pseudo_rsquared())

@@ -140,3 +140,9 @@ def test_a_large_field_stays_sparse():
     assert gmean(field.variances()) == pytest.approx(1)
     with pytest.raises(ValueError, match="dense table"):
         field.covariance()
+
+
+def test_rounding_error_is_not_asymmetry(joined):
+    field = mrf.leroux(joined, 0.9)
+    again = mrf.from_precision(np.linalg.inv(field.covariance()))
+    assert_allclose(again.to_frame(), field.to_frame(), atol=1e-10)

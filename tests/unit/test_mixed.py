@@ -260,3 +260,28 @@ def test_names_stay_text(scotland):
 def test_bad_input(scotland, joined, change, message):
     with pytest.raises(ValueError, match=message):
         ak.mixed(**{"formula": "cases ~ aff", "data": scotland} | LIPS | change(scotland, joined))
+
+
+def test_noise_that_is_tiny_beside_the_signal_is_still_measured(homes):
+    steep = homes.assign(y=homes["y"] + 1e6 * homes["x"])
+    assert_allclose(ak.mixed("y ~ x", steep).bse, ak.ols("y ~ x", steep).bse, rtol=1e-5)
+    apart = homes.assign(y=homes["y"] + 1e4 * homes["area"].astype(int))
+    fixed = ak.ols("y ~ x + area", apart.assign(area="a" + apart["area"]))
+    fit = ak.mixed("y ~ x", apart, effects.iid(group="area"))
+    assert fit.bse["x"] == pytest.approx(fixed.bse["x"], rel=1e-3)
+
+
+def test_degenerate_fits_warn(scotland, joined):
+    with pytest.warns(ak.ArealWarning, match="icar.sd has run off"):
+        ak.mixed("I(1 * (id == 20)) ~ aff", scotland, effects.icar(joined), **LIPS)
+    noise = scotland.assign(y=np.random.default_rng(3).normal(size=56))
+    fit = ak.mixed("y ~ 1", noise, effects.leroux(joined, rho=0.01, sd=0.7))
+    with pytest.warns(ak.ArealWarning, match="aic is no guide"):
+        ak.compare(ak.mixed("y ~ 1", noise, effects.leroux(joined, rho=0)), fit)
+
+
+def test_predictions_check_their_exposure(scotland):
+    with pytest.raises(ValueError, match="not positive at 'Skye"):
+        ak.mixed("cases ~ aff", scotland, **LIPS).predict(scotland[:2], [-1, 1])
+    with pytest.raises(ValueError, match="belongs with counts"):
+        ak.mixed("cases ~ aff", scotland).predict(exposure="expected")

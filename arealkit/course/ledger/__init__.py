@@ -16,6 +16,7 @@ from arealkit import datasets
 from arealkit._checks import check_choice
 from arealkit.course.ledger import (
     car_formulas,
+    glasgow,
     maps,
     meuse,
     mortality,
@@ -94,9 +95,8 @@ def _row(title: str, quantity: str, entry: dict[str, Any], value: float | str | 
     status, printed = entry["status"], entry["printed"]
     if "download" in entry and not datasets.is_downloaded(entry["download"]):
         # Bundled data stand in for the lecture's file where a tolerance says how well they can.
-        status, computed = (
-            (APPROXIMATE, computed) if "tolerance" in entry else (NEEDS_DOWNLOAD, None)
-        )
+        stands_in = "tolerance" in entry and computed is not None
+        status, computed = (APPROXIMATE, computed) if stands_in else (NEEDS_DOWNLOAD, None)
     if status == NOT_VERIFIED and computed is not None and _prints_as(computed, printed):
         status = REPRODUCED
     ok = _bears_out(status, entry, computed)
@@ -143,6 +143,7 @@ def ledger(mortality_file: Path | None = None, response: str = mortality.RESPONS
         "small_sar": small_sar.compute(),
         "meuse": meuse.compute(),
         "scotland": scotland.compute(),
+        "glasgow": glasgow.compute(),
         "mortality": mortality.compute(mortality_file, response),
     }
     rows = []

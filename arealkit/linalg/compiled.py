@@ -123,3 +123,26 @@ def sandwich(starts: Array, rows: Array, Z: tuple[Array, ...], S: Array) -> Arra
             result[i] += entries[cursor[i]] * total
             cursor[i] += 1
     return result
+
+
+@compiled
+def product(row: Array, column: Array, entries: Array, x: Array, size: int) -> Array:
+    """A matrix, given as a list of entries, times x."""
+    result = np.zeros(size)
+    for p in range(len(entries)):
+        result[row[p]] += entries[p] * x[column[p]]
+    return result
+
+
+@compiled
+def stretch(directions: Array, gains: Array, vectors: Array) -> Array:
+    """Add to each vector a multiple of its part along each of some orthonormal directions."""
+    result = vectors.copy()
+    for x in result:
+        for k, gain in enumerate(gains):
+            along = 0.0
+            for j in range(len(x)):
+                along += directions[k, j] * x[j]
+            for j in range(len(x)):
+                x[j] += gain * along * directions[k, j]
+    return result

@@ -1,0 +1,95 @@
+"""Mending Laplace's approximation where counts are small.
+
+A parabola that touches a skewed likelihood at one point fits it badly on either side. So, for each
+observation, put its exact likelihood back in place of its parabola, and find the mean and variance
+that its linear predictor then has. That is an integral in one dimension. Move the parabola until it
+gives the same two moments, and repeat. This is known as expectation propagation.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
+
+from arealkit._labels import Floats
+from arealkit.latent.approximation import Approximation, NoPeak
+
+
+def normal_rule(points: int) -> tuple[Floats, Floats]:
+    """Values and weights that stand for a standard normal distribution in an average."""
+    values, weights = hermegauss(points)
+    return values, weights / weights.sum()
+
+
+VALUES, WEIGHTS = normal_rule(16)
+POWERS = VALUES ** np.arange(4)[:, None] * WEIGHTS
+
+
+def standard_moments(sums: Floats) -> tuple[Floats, Floats, Floats]:
+    """The mean, the variance and the skew, from weighted sums of the powers 0 to 3."""
+    mean, second, third = sums[1:] / sums[0]
+    variance = np.maximum(second - mean**2, 0.05)
+    return (
+        mean,
+        variance,
+        (third - mean * (3 * variance + mean**2)) / (variance * np.sqrt(variance)),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Corrected:
+    """An approximation, and each linear predictor's moments under its own exact likelihood.
+
+    `shift` and `spread` are its mean and variance in units of the approximation's sd, and
+    `log_mass` is the logarithm of the factor by which the exact likelihood changes the evidence.
+    """
+
+    found: Approximation
+    shift: Floats
+    spread: Floats
+    log_mass: Floats
+    tilt: Floats | None = None  # the factor by which it changes the weight at each of the VALUES
+
+    @classmethod
+    def of(cls, found: Approximation) -> "Corrected":
+        if found.given.likelihood.quadratic:
+            zero = np.zeros_like(found.eta)
+            return cls(found, zero, zero + 1, zero)
+        remainder = found.remainder(np.multiply.outer(VALUES, np.sqrt(found.variances)))
+        top = remainder.max(axis=0)
+        sums = POWERS @ (tilt := np.exp(remainder - top))
+        mass, (shift, spread, _) = sums[0], standard_moments(sums)
+        return cls(found, shift, spread, np.log(mass) + top, tilt / mass)
+
+    @property
+    def log_evidence(self) -> float:
+        """The log-probability of the data, given the hyperparameters."""
+        return self.found.log_evidence + float(self.log_mass.sum())
+
+    @property
+    def log_loo(self) -> Floats:
+        """The log-probability of each observation given the others: its parabola is divided out."""
+        found = self.found
+        left = 1 - found.curvature * found.variances
+        left[left < 1e-5] = np.nan  # the row decides its own fit, and the rest is rounding error
+        without = (found.slope**2 * found.variances / left - np.log(left)) / 2
+        return found.given.likelihood.log_density(found.eta) + self.log_mass - without
+
+
+def correct(found: Approximation) -> Corrected:
+    """Move the parabolas until the moments agree to about 2% of a standard deviation."""
+    for sweep in range(60):
+        now = Corrected.of(found)
+        gaps = now.shift**2 + (now.spread - 1) ** 2 / 4
+        if gaps.max() < 0.02**2 and gaps.sum() < 0.02:
+            return now
+        if not np.isfinite(gaps).all():
+            break
+        pace = 1 if sweep < 5 else 0.5  # all move at once, and so can overshoot
+        variance = np.maximum(found.variances, 1e-10)
+        slope = found.slope + pace * now.shift / (now.spread * np.sqrt(variance))
+        curvature = found.curvature + pace * (1 / now.spread - 1) / variance
+        found = found.given.approximate(
+            found.x, slope, np.maximum(curvature, 0.01 * found.curvature)
+        )
+    raise NoPeak("The posterior is too far from normal to approximate. Use tighter priors.")

@@ -1,0 +1,62 @@
+"""How well a Bayesian fit predicts: information criteria, and predictive checks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from arealkit._display import Summarised, Summary, number
+from arealkit._labels import Floats
+from arealkit.latent.posterior import Posterior
+
+
+def pointwise(posterior: Posterior) -> dict[str, Floats]:
+    """Each observed row's part in DIC and WAIC, which are on the scale of a deviance."""
+    model, eta, likelihood = posterior.model, posterior.marginals("eta"), posterior.likelihood
+
+    def log_density(values: Floats) -> Floats:
+        return likelihood.log_density(values[:, model.observed])
+
+    mean = eta.expect(log_density)
+    at_centre = posterior.central_likelihood.log_density(eta.expect(np.asarray)[model.observed])
+    p_dic = 2 * (at_centre - mean)
+    p_waic = eta.expect(lambda values: (log_density(values) - mean) ** 2)
+    fitted = mean + np.log(eta.expect(lambda values: np.exp(log_density(values) - mean)))
+    return {
+        "dic": p_dic - 2 * mean,
+        "p_dic": p_dic,
+        "waic": 2 * (p_waic - fitted),
+        "p_waic": p_waic,
+    }
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PredictiveCheck(Summarised):
+    """A statistic of the data, beside its values on data that the fitted model makes.
+
+    Attributes
+    ----------
+    observed, replicated
+        The statistic of the real responses, and of each simulated set.
+    """
+
+    observed: float
+    replicated: Floats
+
+    @property
+    def p_value(self) -> float:
+        """The share of simulated values above the observed one, with ties counted as half.
+
+        A share near 0 or near 1 is a sign of misfit.
+        """
+        return float(np.mean(np.sign(self.replicated - self.observed) + 1) / 2)
+
+    def summary(self) -> Summary:
+        """The observed value, and where the simulated ones lie."""
+        facts = {
+            "observed": number(self.observed),
+            "middle 95% of simulations": " to ".join(
+                map(number, np.quantile(self.replicated, [0.025, 0.975]))
+            ),
+            "share above the observed": f"{self.p_value:.3f}",
+        }
+        return Summary("Posterior predictive check", facts)

@@ -1,0 +1,196 @@
+r"""Exact sampling, which uses the normal approximation as a system of coordinates.
+
+Fix one parabola for each observation. For any hyperparameters t they give a normal distribution for
+the latent vector, so write :math:`x = m(t) + M(t) z` with z standard normal under it. The exact
+posterior is then
+
+.. math:: p(t, z \mid y) \propto p(t)\; \mathrm{evidence}(t)\; e^{-z^\top z / 2}\; e^{r(t, z)}
+
+where r is what the parabolas miss. It is small, so t and z are almost independent. Each iteration
+makes two block updates, and a Metropolis test on each removes the error of the approximation.
+
+1. Propose a new t, keeping z. The whole field then moves to suit it.
+2. Move z by Hamiltonian dynamics. Without r that is a rotation, and a quarter turn gives a fresh z.
+"""
+
+from collections.abc import Callable, Hashable
+from functools import cached_property
+
+import numpy as np
+
+from arealkit._labels import Floats
+from arealkit._progress import progress_bar
+from arealkit.latent.approximation import FAILURES, Approximation, Given
+from arealkit.latent.correction import normal_rule
+from arealkit.latent.likelihoods import Likelihood
+from arealkit.latent.marginals import Marginals, Sample
+from arealkit.latent.model import Model
+from arealkit.latent.nested import Nested
+from arealkit.latent.posterior import Posterior, check_storage, reports
+
+
+class State:
+    """A value of z, under the approximation at some t."""
+
+    def __init__(self, found: Approximation, z: Floats) -> None:
+        self.found, self.z = found, z
+        self.offset = found.gaussian.colour(z)
+        self._change = found.given.model.Z.times(self.offset)
+
+    @cached_property
+    def remainder(self) -> float:
+        """r."""
+        return float(self.found.remainder(self._change).sum())
+
+    @cached_property
+    def push(self) -> Floats:
+        """The gradient of r with respect to z."""
+        found, change = self.found, self._change
+        exact = found.given.likelihood.derivatives(found.eta + change)[0]
+        missed = exact - found.slope + found.curvature * change
+        return found.gaussian.colour_transpose(found.given.model.Z.transposed_times(missed))
+
+    @cached_property
+    def log_density(self) -> float:
+        """The log-posterior, apart from the term in z alone."""
+        given = self.found.given
+        return given.model.log_prior(given.t) + self.found.log_evidence + self.remainder
+
+
+class Sampler:
+    """The two updates, tuned from a nested Laplace fit."""
+
+    def __init__(self, pilot: Nested) -> None:
+        self.model, self.proposal = pilot.model, pilot.proposal()
+        self._x = pilot.weights @ [point.x for point in pilot.points]
+        sd = pilot.marginals("eta").moments()[1][self.model.observed]
+        values, self._weights = normal_rule(3)
+        self._around = self.model.Z.matrix @ self._x + np.multiply.outer(values, sd)
+        self._last: tuple[Likelihood, Floats, Floats] | None = None
+
+    def approximation(self, t: Floats) -> Approximation:
+        """Each parabola has the likelihood's mean slope and curvature over the pilot posterior."""
+        given, last = Given(self.model, t), self._last
+        if last is None or last[0] is not given.likelihood:
+            slope, curvature = self._weights @ np.array(given.likelihood.derivatives(self._around))
+            self._last = last = given.likelihood, slope, curvature
+        return given.approximate(self._x, last[1], last[2])
+
+    def _moved(self, t: Floats, z: Floats) -> State | None:
+        if ((t < self.model.box[0]) | (t > self.model.box[1])).any():
+            return None
+        try:
+            return State(self.approximation(t), z)
+        except FAILURES:
+            return None
+
+    def update_t(self, state: State, rng: np.random.Generator) -> State:
+        """Mostly a fresh proposal, and now and then a short step, which can leave any corner."""
+        t = state.found.given.t
+        if rng.random() < 0.9:
+            new_t = self.proposal.draw(rng)
+            bias = self.proposal.log_density(new_t) - self.proposal.log_density(t)
+        else:
+            new_t, bias = (
+                t + self.proposal.wide.root @ rng.normal(size=len(t)) / np.sqrt(len(t)),
+                0.0,
+            )
+        new = self._moved(new_t, state.z)
+        return new if new and _accept(new.log_density - state.log_density - bias, rng) else state
+
+    def update_z(self, state: State, steps: int, rng: np.random.Generator) -> State:
+        """About a quarter turn, in `steps` parts, with a push from r between them."""
+        momentum = rng.normal(size=len(state.z))
+        if state.found.given.likelihood.quadratic:
+            return State(state.found, momentum)
+        angle = rng.uniform(0.8, 1.2) * np.pi / 2 / steps
+        if rng.random() < 0.1:  # a gentler path gets away from where the likelihood is steep
+            angle /= 5
+        new, before = state, float(state.z @ state.z + momentum @ momentum) / 2 - state.remainder
+        cos, sin = np.cos(angle), np.sin(angle)
+        for _ in range(steps):
+            momentum = momentum + angle / 2 * new.push
+            z, momentum = cos * new.z + sin * momentum, cos * momentum - sin * new.z
+            new = State(state.found, z)
+            momentum = momentum + angle / 2 * new.push
+        after = float(new.z @ new.z + momentum @ momentum) / 2 - new.remainder
+        return new if _accept(before - after, rng) else state
+
+    def chain(
+        self, draws: int, warmup: int, rng: np.random.Generator, tick: Callable[[], object]
+    ) -> tuple[Floats, Floats]:
+        """One chain of t and x, from a scattered start. The warm-up tunes the number of steps."""
+        z = rng.normal(size=len(self._x))
+        state = self._moved(self.proposal.draw(rng), z) or State(
+            self.approximation(self.proposal.wide.mean), z
+        )
+        t, x = np.empty((draws, len(self.model.start))), np.empty((draws, len(z)))
+        steps = 2.0
+        with np.errstate(over="ignore", invalid="ignore"):  # a path that blows up is just rejected
+            for i in range(-warmup, draws):
+                for _ in range(-(-t.shape[1] // 3)):  # more hyperparameters need more tries
+                    state = self.update_t(state, rng)
+                before, state = state, self.update_z(state, round(steps), rng)
+                if i < 0:  # aim to accept four in five
+                    steps = float(np.clip(steps * (1.08 if state is before else 0.98), 1, 100))
+                else:
+                    t[i], x[i] = state.found.given.t, state.found.x + state.offset
+                tick()
+        return t, x
+
+
+def _accept(log_ratio: float, rng: np.random.Generator) -> bool:
+    return bool(log_ratio > -rng.exponential())
+
+
+class Chains(Posterior):
+    """The posterior as draws, with the `chains` laid end to end."""
+
+    def __init__(
+        self,
+        model: Model,
+        chains: int,
+        draws: int,
+        warmup: int,
+        rng: np.random.Generator,
+        progress: bool | None,
+    ) -> None:
+        check_storage(model, chains * draws)
+        sampler, self.chains, self._reports = Sampler(Nested(model)), chains, reports(model)
+        with progress_bar(chains * (warmup + draws), "Sampling", progress) as bar:
+            runs = [sampler.chain(draws, warmup, own, bar.update) for own in rng.spawn(chains)]
+        t, self.x = (np.concatenate(parts) for parts in zip(*runs, strict=True))
+        super().__init__(model, t)
+
+    def describe(self) -> str:
+        return f"MCMC, {self.chains} chains of {len(self.t) // self.chains:,} draws"
+
+    def marginals(self, report: Hashable) -> Sample:
+        return Sample(self.x @ self._reports[report].T)
+
+    def hyperparameter(self, j: int) -> Marginals:
+        return Sample(self.t[:, [j]])
+
+    def draw(self, size: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        chosen = rng.choice(len(self.t), size, replace=size > len(self.t))
+        return self.t[chosen], self.x[chosen]
+
+    def leave_one_out(self) -> dict[str, Floats]:
+        """Pareto-smoothed importance sampling. A ``pareto_k`` above 0.7 is a failure."""
+        from arviz_stats.base import array_stats
+
+        logs = self.likelihood.log_density(self.marginals("eta").draws[:, self.model.observed])
+        loo, pareto_k, _ = array_stats.loo(logs.T.reshape(logs.shape[1], self.chains, -1))
+        return {"loo": loo, "pareto_k": pareto_k}
+
+
+def diagnose(draws: Floats, chains: int) -> dict[str, Floats]:
+    """ArviZ's rank-normalised split R-hat, and its effective sample sizes, for each column."""
+    from arviz_stats.base import array_stats
+
+    stacked = np.ascontiguousarray(draws.T).reshape(draws.shape[1], chains, -1)
+    return {
+        "r_hat": array_stats.rhat(stacked),
+        "ess": array_stats.ess(stacked),
+        "ess_tail": array_stats.ess(stacked, method="tail", prob=(0.05, 0.95)),
+    }

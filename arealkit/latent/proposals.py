@@ -1,0 +1,70 @@
+"""Stand-ins for the posterior of the hyperparameters, from which to propose values."""
+
+import numpy as np
+from scipy.special import gammaln
+
+from arealkit._labels import Floats
+
+
+class StudentT:
+    """A bell with heavy tails."""
+
+    DF = 5
+
+    def __init__(self, mean: Floats, covariance: Floats) -> None:
+        self.mean, self.root = mean, np.linalg.cholesky(covariance)
+        self._inverse = np.linalg.inv(self.root)
+        self._constant = gammaln((self.DF + len(mean)) / 2) - gammaln(self.DF / 2)
+        self._constant -= np.log(self.root.diagonal() * np.sqrt(self.DF * np.pi)).sum()
+
+    @classmethod
+    def fitted(cls, t: Floats, weights: Floats) -> "StudentT":
+        """One that is a little wider than some weighted points."""
+        mean = weights @ t
+        covariance = (t - mean).T * weights @ (t - mean)
+        return cls(mean, covariance + np.diag(0.01 * covariance.diagonal() + 1e-8))
+
+    def place(self, normal: Floats, chi_squared: Floats | float) -> Floats:
+        """The points that standard normal vectors and chi-squared values stand for."""
+        return self.mean + normal @ self.root.T * np.sqrt(self.DF / chi_squared)
+
+    def log_density(self, t: Floats) -> Floats:
+        """At one point, or at each row."""
+        squares = (((t - self.mean) @ self._inverse.T) ** 2).sum(axis=-1)
+        return self._constant - (self.DF + len(self.mean)) / 2 * np.log1p(squares / self.DF)
+
+
+class Smoothed:
+    """A small normal bump on each of some weighted points, so that it can follow any shape.
+
+    A `share` of it is a `StudentT`, which leaves no place out of reach.
+    """
+
+    def __init__(self, t: Floats, weights: Floats, root: Floats, share: float) -> None:
+        self._share = share
+        self.wide, self._root, self._inverse = (
+            StudentT.fitted(t, weights),
+            root,
+            np.linalg.inv(root),
+        )
+        self._t, self._standard, self._cumulative = t, t @ self._inverse.T, weights.cumsum()
+        self._heights = (1 - self._share) * weights / np.prod(np.sqrt(2 * np.pi) * root.diagonal())
+
+    @classmethod
+    def around(cls, t: Floats, weights: Floats) -> "Smoothed":
+        """With bumps as wide as scattered points need in order to overlap."""
+        width = 0.8 * (weights @ weights) ** (1 / (t.shape[1] + 4))
+        return cls(t, weights, width * StudentT.fitted(t, weights).root, 0.7)
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        """One point."""
+        normal = rng.normal(size=len(self._root))
+        if rng.random() < self._share:
+            return self.wide.place(normal, rng.chisquare(StudentT.DF))
+        return self._t[self._cumulative[:-1].searchsorted(rng.random())] + self._root @ normal
+
+    def log_density(self, t: Floats) -> float:
+        """At one point."""
+        gaps = self._standard - self._inverse @ t
+        bumps = self._heights @ np.exp(np.einsum("ij,ij->i", gaps, gaps) / -2)
+        return float(np.log(bumps + self._share * np.exp(self.wide.log_density(t))))

@@ -1,0 +1,171 @@
+"""Plots of Bayesian fits."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import geopandas as gpd
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from arealkit._checks import listing
+from arealkit.latent.bayes_fit import BayesFit
+from arealkit.latent.criteria import PredictiveCheck
+from arealkit.plot.maps import choropleth
+from arealkit.plot.style import BLUE, INK, RED, axes, literal
+
+Names = str | Sequence[str] | None
+
+
+def _draws(fit: BayesFit, names: Names) -> pd.DataFrame:
+    if not isinstance(fit, BayesFit):
+        raise ValueError(f"A fit from ak.bayes is needed here; got {type(fit).__name__}.")
+    draws = fit.draws()
+    chosen = list(draws) if names is None else [names] if isinstance(names, str) else list(names)
+    if not chosen or set(chosen) - set(draws):
+        raise ValueError(f"Choose among the parameters {listing(draws, 30)}; got {names!r}.")
+    return draws[chosen]
+
+
+def _span(values: pd.Series) -> tuple[float, float]:
+    """The range of all but the most extreme draws."""
+    return tuple(values.quantile([0.002, 0.998]))
+
+
+def trace(fit: BayesFit, names: Names = None) -> Figure:
+    """Each parameter's chains against time, and their histograms. Returns a new figure.
+
+    Examples
+    --------
+    >>> fit = ak.bayes("CRIME ~ INC", ak.datasets.load("columbus"), method="mcmc", seed=1)
+    >>> figure = ak.plot.trace(fit, ["INC", "noise.sd"])
+    """
+    draws = _draws(fit, names)
+    if fit.method != "mcmc":
+        raise ValueError('Only a fit with method="mcmc" has chains to trace.')
+    rows = draws.shape[1]
+    figure, grid = plt.subplots(
+        rows,
+        2,
+        figsize=(6.2, 0.5 + 1.25 * rows),
+        sharex="col",
+        sharey="row",
+        squeeze=False,
+        width_ratios=(4, 1),
+        layout="constrained",
+    )
+    for (path, heap), (name, values) in zip(grid, draws.items(), strict=True):
+        for _, chain in values.groupby("chain"):
+            path.plot(chain.to_numpy(), linewidth=0.4, alpha=0.8)
+            heap.hist(
+                chain, 25, (values.min(), values.max()), histtype="step", orientation="horizontal"
+            )
+        path.set_ylabel(literal(name))
+        heap.set_axis_off()
+    grid[-1, 0].set_xlabel("Draw")
+    return figure
+
+
+def pairs(fit: BayesFit, names: Names = None) -> Figure:
+    """The draws of each pair of parameters, and the histogram of each. Returns a new figure.
+
+    Examples
+    --------
+    >>> figure = ak.plot.pairs(ak.bayes("CRIME ~ INC", ak.datasets.load("columbus"), seed=1))
+    """
+    draws = _draws(fit, names)
+    k, shown = draws.shape[1], draws.iloc[:: 1 + len(draws) // 2001]
+    figure, grid = plt.subplots(
+        k, k, figsize=(min(2.2 * k, 6.2),) * 2, squeeze=False, sharex="col", layout="constrained"
+    )
+    for (i, j), ax in np.ndenumerate(grid):
+        across, up = draws.columns[j], draws.columns[i]
+        ax.set_visible(j <= i)
+        if i == j:
+            ax.hist(draws[across], 30, _span(draws[across]), color=BLUE)
+            ax.set_yticks([])
+        else:
+            ax.plot(shown[across], shown[up], ".", markersize=2, alpha=0.3, color=BLUE)
+            ax.set(ylim=_span(draws[up]), ylabel=literal(up) * (j == 0))
+            ax.tick_params(labelleft=j == 0)
+        ax.set(xlim=_span(draws[across]), xlabel=literal(across) * (i == k - 1))
+        ax.tick_params(labelsize="small")
+    return figure
+
+
+def prior_posterior(fit: BayesFit, name: str, *, ax: Axes | None = None) -> Axes:
+    """A parameter's posterior, with its prior density over it.
+
+    Examples
+    --------
+    >>> fit = ak.bayes("CRIME ~ INC", ak.datasets.load("columbus"), seed=1)
+    >>> ax = ak.plot.prior_posterior(fit, "noise.sd")
+    """
+    values, ax = _draws(fit, name).iloc[:, 0], axes(ax, (4.4, 3))
+    low, high = _span(values)
+    ax.hist(values, 30, range=(low, high), density=True, color=BLUE, alpha=0.6, label="posterior")
+    grid = np.linspace(1.6 * low - 0.6 * high, 1.3 * high - 0.3 * low, 400)
+    density, top = fit.prior_density(name, grid), ax.get_ylim()[1]
+    shown = density > 0 if density.any() else slice(None)
+    ax.plot(
+        grid[shown], density[shown], color=RED, label="prior" if density.any() else "flat prior"
+    )
+    ax.set(xlabel=literal(name), ylabel="Density", ylim=(0, 1.3 * top))
+    ax.legend(frameon=False, loc="upper center", ncols=2, columnspacing=1, handlelength=1)
+    return ax
+
+
+def uncertainty_map(
+    gdf: gpd.GeoDataFrame,
+    table: pd.DataFrame,
+    center: float = 0,
+    *,
+    label: str | None = None,
+    ax: Axes | None = None,
+    **options: Any,
+) -> Axes:
+    """Map an estimate, and dot over the areas whose interval includes `center`.
+
+    `table` comes from a fit's ``effect`` or ``risk``; for a relative risk, use ``center=1``. Other
+    options are those of `choropleth`.
+
+    Examples
+    --------
+    >>> scotland = ak.datasets.load("scotland")
+    >>> fit = ak.bayes("cases ~ 1", scotland, ak.effects.iid(), "poisson", "expected")
+    >>> ax = ak.plot.uncertainty_map(scotland, fit.risk(), center=1, label="Relative risk")
+    """
+    if not isinstance(table, pd.DataFrame) or not {"lower", "upper"} <= set(table.columns[1:]):
+        raise ValueError("table must hold an estimate and then its 'lower' and 'upper' limits.")
+    unsure = (table["lower"] <= center) & (center <= table["upper"])
+    said = f"Interval includes {center:g}"
+    return choropleth(
+        gdf,
+        table.iloc[:, 0],
+        center=center,
+        label=label,
+        flag=unsure,
+        flag_label=said,
+        ax=ax,
+        **options,
+    )
+
+
+def predictive_check(check: PredictiveCheck, *, ax: Axes | None = None) -> Axes:
+    """The simulated values of a statistic, with a line at the observed one.
+
+    Examples
+    --------
+    >>> fit = ak.bayes("CRIME ~ INC", ak.datasets.load("columbus"), seed=1)
+    >>> ax = ak.plot.predictive_check(fit.check(max, size=100))
+    """
+    if not isinstance(check, PredictiveCheck):
+        raise ValueError("check must be the result of a Bayesian fit's check method.")
+    ax = axes(ax, (4.4, 3))
+    ax.hist(check.replicated, 25, color=BLUE, alpha=0.6, label="simulated")
+    ax.axvline(check.observed, color=INK, label="observed")
+    ax.set(xlabel="Statistic", ylabel="Simulations")
+    ax.legend(frameon=False)
+    return ax
