@@ -8,7 +8,17 @@ import importlib
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from arealkit import datasets, effects, families, mrf, priors, transform, weights
+from arealkit import (
+    covariance,
+    datasets,
+    effects,
+    families,
+    mrf,
+    points,
+    priors,
+    transform,
+    weights,
+)
 from arealkit._checks import ArealWarning
 from arealkit.explain import Explanation, explain
 from arealkit.explore.correlogram import correlogram
@@ -23,12 +33,21 @@ from arealkit.explore.standardization import (
     expected_counts,
     indirect_standardize,
 )
+from arealkit.geographic.fit import LocalFit
+from arealkit.geographic.gwr import GwrFit, gwr
+from arealkit.geographic.multiscale import MgwrFit, mgwr
+from arealkit.geostat.kriging import krige, krige_cv, krige_draws, simulate_field
+from arealkit.geostat.likelihood import CovarianceFit, fit_covariance
+from arealkit.geostat.process import gp_regression
+from arealkit.geostat.process_fit import ProcessFit
+from arealkit.geostat.variogram import Variogram, variogram
 from arealkit.latent.bayes import bayes
 from arealkit.latent.bayes_fit import BayesFit
 from arealkit.latent.car import CarFit, car
 from arealkit.latent.criteria import PredictiveCheck
 from arealkit.latent.mixed import mixed
 from arealkit.latent.mixed_fit import MixedFit
+from arealkit.points import ripley_k
 from arealkit.regression.comparison import across_weights, compare
 from arealkit.regression.diagnostics import lm_tests, moran_residuals
 from arealkit.regression.fit import Fit, lr_test
@@ -46,16 +65,22 @@ __all__ = [
     "ArealWarning",
     "BayesFit",
     "CarFit",
+    "CovarianceFit",
     "Explanation",
     "Fit",
     "GlobalTest",
+    "GwrFit",
     "Impacts",
     "LeastSquaresFit",
+    "LocalFit",
     "LocalTest",
+    "MgwrFit",
     "MixedFit",
     "PredictiveCheck",
+    "ProcessFit",
     "SarFit",
     "SmoothedValues",
+    "Variogram",
     "Weights",
     "across_weights",
     "adjust_p",
@@ -63,6 +88,7 @@ __all__ = [
     "car",
     "compare",
     "correlogram",
+    "covariance",
     "datasets",
     "direct_standardize",
     "effects",
@@ -70,16 +96,23 @@ __all__ = [
     "expected_counts",
     "explain",
     "families",
+    "fit_covariance",
     "geary",
     "getis_ord",
+    "gp_regression",
+    "gwr",
     "impacts",
     "impacts_by_order",
     "indirect_standardize",
+    "krige",
+    "krige_cv",
+    "krige_draws",
     "lm_tests",
     "local_g",
     "local_geary",
     "local_moran",
     "lr_test",
+    "mgwr",
     "mixed",
     "moran",
     "moran_bounds",
@@ -89,18 +122,22 @@ __all__ = [
     "neighbor_smooth",
     "ols",
     "plot",
+    "points",
     "priors",
     "rates",
+    "ripley_k",
     "sac",
     "sar_covariance",
     "sar_durbin",
     "sar_error",
     "sar_lag",
+    "simulate_field",
     "simulate_sar",
     "slx",
     "smr",
     "spillover",
     "transform",
+    "variogram",
     "weights",
 ]
 

@@ -9,7 +9,7 @@ from scipy.linalg import solve_triangular
 
 from arealkit._checks import listing
 from arealkit._labels import positions, reorder
-from arealkit.formulas import Side, parse
+from arealkit.formulas import Side, parse, quote_dotted
 from arealkit.linalg import tall
 from arealkit.weights.core import Weights, check_weights
 
@@ -96,7 +96,7 @@ def make_design(formula: str, data: pd.DataFrame, *, allow_missing: bool = False
 
     With `allow_missing`, the response may be NaN. The regressors never may.
     """
-    response, regressors = parse(formula)
+    response, regressors = parse(quote_dotted(formula, data))
     known = data
     if allow_missing and (used := response.columns(data)).size and data[used].isna().any(axis=None):
         known = data.dropna(subset=used)

@@ -1,7 +1,7 @@
 r"""Random effects and smooth terms, for `arealkit.mixed` and `arealkit.bayes`.
 
 Below, :math:`D` is the diagonal matrix of the row sums of :math:`W`, and :math:`\tau` is ``sd``.
-Every effect takes these arguments:
+Every effect takes these arguments, except that `gp` needs no ``group``:
 
 ``by``
     A numeric column that multiplies the effect, which makes it a slope that varies. Put the column
@@ -27,14 +27,16 @@ from scipy import sparse
 from arealkit import priors
 from arealkit._checks import check_integer, check_probability, listing
 from arealkit._labels import positions
-from arealkit.latent import neighbours
+from arealkit.covariance import Model
+from arealkit.latent import neighbours, processes
 from arealkit.latent.parameters import Parameter, Setting, is_fixed, standard_deviation
 from arealkit.latent.splines import MAX_KNOTS, ThinPlate
 from arealkit.latent.structures import Convolution, Structure, independent
 from arealkit.latent.terms import AreaBasis, Basis, SplineBasis, Term, labels_of, numbers_of
 from arealkit.weights.core import Weights
+from arealkit.weights.geometry import centroids
 
-__all__ = ["Effect", "bym", "bym2", "icar", "iid", "leroux", "proper_car", "sar", "spline"]
+__all__ = ["Effect", "bym", "bym2", "gp", "icar", "iid", "leroux", "proper_car", "sar", "spline"]
 
 Parts = tuple[Basis, Structure]
 
@@ -51,6 +53,7 @@ class Effect:
     _others: tuple[Parameter, ...] = ()
     _unit: float = 1.0  # the sd at which the effect varies by about 1
     _has_iid: bool = False
+    _from_data: Callable[[pd.DataFrame], Parameter] | None = None  # one more, that needs the map
 
     def __repr__(self) -> str:
         return f"<Effect {self.name}>"
@@ -63,7 +66,8 @@ class Effect:
                 raise ValueError(f"The column {self.by!r} is all zero, so it has no slope.")
             unit /= size
         sds = [standard_deviation(setting, unit, name) for name, setting in self._sds.items()]
-        return Term(self.name, self.by, *self._parts(data), (*sds, *self._others), self._has_iid)
+        others = self._others if self._from_data is None else (self._from_data(data),)
+        return Term(self.name, self.by, *self._parts(data), (*sds, *others), self._has_iid)
 
 
 def _name(kind: str, by: str | None, group: str | None, name: str | None) -> str:
@@ -341,3 +345,47 @@ def spline(
         raise ValueError(f"k may be at most {MAX_KNOTS // 4}; got {k}.")
     label = _name(f"spline({', '.join(variables)})", by, group, name)
     return Effect(label, by, None, partial(_smooth, variables, k, group), {"sd": sd})
+
+
+def _process(model: Model, knots: processes.Knots, data: pd.DataFrame) -> Parts:
+    xy = np.unique(centroids(data), axis=0)
+    structure = processes.Process(model, xy, processes.place_knots(knots, xy, data.crs))
+    places = pd.MultiIndex.from_arrays(xy.T)
+    return processes.PlaceBasis(data.index, places, structure.size, data.geometry.copy()), structure
+
+
+def _range(setting: Setting, data: pd.DataFrame) -> Parameter:
+    return processes.range_parameter(setting, centroids(data))
+
+
+def gp(
+    model: Model | str = "exponential",
+    knots: processes.Knots = None,
+    *,
+    by: str | None = None,
+    sd: Setting = None,
+    range: Setting = None,
+    name: str | None = None,
+) -> Effect:
+    """A Gaussian process over the locations of the rows, for spatial GLMs.
+
+    Parameters
+    ----------
+    model
+        A kind from `arealkit.covariance`, or a model whose shape and anisotropy are used.
+    knots
+        The numbers of knots across and up, or points, for the modified predictive process. Without
+        them the work grows as the cube of the number of locations, and is slow beyond a few
+        hundred.
+    range
+        Its default prior gives a 5% chance to ranges under a fiftieth of the map's diagonal.
+
+    Examples
+    --------
+    >>> ak.effects.gp("matern", knots=(8, 8))
+    <Effect gp>
+    """
+    parts = partial(_process, processes.correlation_model(model), knots)
+    return Effect(
+        _name("gp", by, None, name), by, None, parts, {"sd": sd}, _from_data=partial(_range, range)
+    )

@@ -45,7 +45,7 @@ class Side:
         used, code = self.columns(data), self._code
         categories = self.categories
         if categories is None:
-            categories = frozenset(name for name in used if data[name].dtype.kind not in "biuf")
+            categories = frozenset(name for name in used if not _is_numeric(data[name]))
         columns = {
             name: _categories(data[name]) if name in categories else _numbers(data[name], code)
             for name in used
@@ -65,6 +65,19 @@ class Side:
             name: as_numbers(matrix[name].set_axis(data.index), "The term") for name in matrix
         }
         return pd.DataFrame(numbers, data.index), Side(matrix.model_spec, categories)
+
+
+def quote_dotted(formula: str, data: pd.DataFrame) -> str:
+    """Put backquotes round columns such as dist.m, which Python would read as an attribute."""
+    dotted = [
+        name
+        for name in getattr(data, "columns", ())
+        if re.fullmatch(r"[A-Za-z]\w*(\.\w+)+", str(name))
+    ]
+    for name in dotted if isinstance(formula, str) else ():
+        pattern = rf"(`[^`]*`|'[^']*'|\"[^\"]*\")|(?<![\w.]){re.escape(name)}(?![\w.(])"
+        formula = re.sub(pattern, lambda found: found[1] or f"`{found[0]}`", formula)
+    return formula
 
 
 def parse(formula: str) -> tuple[Side, Side]:
@@ -108,6 +121,12 @@ def _without_calls(formula: str) -> str:
         else:
             kept += letter
     return kept
+
+
+def _is_numeric(column: pd.Series) -> bool:
+    """Numbers count as such even in a column of objects, as pandas leaves them beside a pd.NA."""
+    kinds = ("integer", "floating", "mixed-integer-float", "decimal")
+    return column.dtype.kind in "biuf" or pd.api.types.infer_dtype(column) in kinds
 
 
 def _numbers(column: pd.Series, code: str) -> pd.Series:

@@ -6,7 +6,7 @@ Usage: python benchmarks/run.py [TOPIC ...]
 import importlib
 import sys
 
-TOPICS = ("exploring", "regression", "mixed", "bayes")
+TOPICS = ("exploring", "regression", "mixed", "bayes", "geographic")
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(TOPICS):

@@ -93,6 +93,30 @@ def boston() -> gpd.GeoDataFrame:
     )
 
 
+def georgia(libpysal: Path, counties: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    raw = gpd.read_file(libpysal / "libpysal/examples/georgia/G_utm.shp").set_crs("EPSG:26916")
+    names = counties.set_index(counties["FIPS"].astype(int))["NAME"]
+    return raw.assign(name=raw["AreaKey"].map(names)).sort_values("AreaKey")
+
+
+def meuse_grid() -> gpd.GeoDataFrame:
+    raw = r_table("sp", "meuse.grid", "meuse.grid").assign(cell=lambda table: table.index + 1)
+    cells = gpd.GeoDataFrame(raw, geometry=gpd.points_from_xy(raw["x"], raw["y"]), crs=28992)
+    return cells.assign(**{"dist.m": cells.distance(meuse_features().geometry[1]).round()})
+
+
+def pattern(name: str) -> gpd.GeoDataFrame:
+    raw = r_table(
+        "spatstat.data",
+        name,
+        f'as.data.frame(unclass({name})[intersect(c("x", "y", "marks"), names({name}))])',
+    )
+    table = raw.rename(columns={"marks": "diameter"}).assign(
+        **{datasets.describe(name).index: raw.index + 1}
+    )
+    return gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(raw["x"], raw["y"]))
+
+
 def swiss_rainfall() -> gpd.GeoDataFrame:
     raw = r_table("gstat", "sic97", "as.data.frame(sic_full)").sort_values("ID")
     table = {"gauge": raw["ID"], "rainfall": raw["rainfall"] / 10}
@@ -143,7 +167,7 @@ def save(name: str, frame: gpd.GeoDataFrame) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description="Rebuild the bundled data.")
     parser.add_argument("libpysal", type=Path, help="the unpacked source of libpysal 4.1.1")
-    counties = us_counties(parser.parse_args().libpysal)
+    counties = us_counties(libpysal := parser.parse_args().libpysal)
     save("scotland", scotland())
     save("north_carolina", north_carolina())
     save("minnesota", minnesota(counties))
@@ -155,6 +179,10 @@ def main() -> None:
     save("chorley", chorley())
     save("chorley_features", chorley_features())
     save("boston", boston())
+    save("georgia", georgia(libpysal, counties))
+    save("meuse_grid", meuse_grid())
+    for name in ("longleaf", "redwood", "cells"):
+        save(name, pattern(name))
     sections = [datasets.describe(name).to_markdown() for name in datasets.names()]
     (HERE / "README.md").write_text("\n".join([PREAMBLE, *sections]), encoding="utf-8")
 

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 #: Packages that already implement what the tasks ask for.
-READY_MADE = frozenset({"arealkit", "esda", "libpysal", "mapclassify", "spreg"})
+READY_MADE = frozenset({"arealkit", "esda", "libpysal", "mapclassify", "mgwr", "spreg", "tobler"})
 
 
 def check(

@@ -5,13 +5,14 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from arealkit._checks import check_choice, check_integer, listing, warn
+from arealkit._checks import check_choice, check_integer, warn
 from arealkit._labels import Seed, Values
 from arealkit.effects import Effect
 from arealkit.families import Family
 from arealkit.latent.bayes_fit import BayesFit
-from arealkit.latent.mcmc import Chains, diagnose
-from arealkit.latent.model import CoefficientPriors, Model
+from arealkit.latent.coefficients import CoefficientPriors
+from arealkit.latent.mcmc import Chains, check_mixing, diagnose
+from arealkit.latent.model import Model
 from arealkit.latent.nested import Nested
 
 
@@ -90,10 +91,4 @@ def _check_mixing(fit: BayesFit, sampled: Chains) -> None:
     table = pd.concat(
         [fit.diagnostics(), pd.DataFrame(some, [f"row {k}" for k in model.data.index[rows]])]
     )
-    sizes = table[["ess", "ess_tail"]].min(axis=1)
-    if (poor := (table["r_hat"] > 1.01) | (sizes < 400)).any():
-        warn(
-            f"The chains have not mixed well enough for {listing(table.index[poor], 4)}. R-hat "
-            f"reaches {table['r_hat'].max():.3f}, and should be below 1.01. The effective sample "
-            f"size falls to {sizes.min():.0f}, and should be above 400. Take more draws."
-        )
+    check_mixing(table)

@@ -11,7 +11,7 @@ import pandas as pd
 from arealkit._checks import check_choice, check_finite, check_integer, listing, warn
 from arealkit._display import Summary
 from arealkit._labels import Floats, Seed, Values
-from arealkit.latent import criteria
+from arealkit.latent import coefficients, criteria
 from arealkit.latent.export import to_datatree
 from arealkit.latent.marginals import Marginals, Sample
 from arealkit.latent.mcmc import Chains, diagnose
@@ -75,7 +75,7 @@ class BayesFit(Result):
     def table(self, alpha: float = 0.05) -> pd.DataFrame:
         """The coefficients, and then the hyperparameters that were not fixed.
 
-        Under a pc prior the negative binomial's size has no mean or sd, so use its median.
+        Under a pc prior, a range or a negative binomial's size has no mean or sd. Use its median.
         """
         posterior = self._posterior
         parts = [
@@ -85,8 +85,8 @@ class BayesFit(Result):
         for part, parameter in zip(parts, self._model.estimated, strict=True):
             if not parameter.has_moments:
                 part[["mean", "sd"]] = np.nan
-        coefficients = posterior.marginals("coefficients").table(self.params.index, alpha)
-        return pd.concat([coefficients, *parts])
+        slopes = posterior.marginals("coefficients").table(self.params.index, alpha)
+        return pd.concat([slopes, *parts])
 
     @property
     def hyperparameters(self) -> pd.DataFrame:
@@ -117,8 +117,7 @@ class BayesFit(Result):
         j, at = self._names.index(name), np.asarray(values, float)
         if j >= len(self.params):
             return self._model.estimated[j - len(self.params)].prior_density(at)
-        prior = self._model.coefficient_priors[j]
-        return np.exp(prior.log_density(at)) / (prior.sd * np.sqrt(2 * np.pi))
+        return coefficients.prior_density(self._model.coefficient_priors[j], at)
 
     # Maps
 
@@ -230,9 +229,10 @@ class BayesFit(Result):
         if new_effects:
             for hyper, latent in zip(t, x, strict=True):
                 model.redraw_effects(hyper, latent, rng)
-        exposure = model.exposure.to_numpy()
+        exposure = model.exposure.fillna(1).to_numpy()
         likelihood = model.likelihood_of(0 * exposure, exposure, t)
-        return pd.DataFrame(likelihood.draw(x @ model.layout.Z.T, rng).T, model.data.index)
+        responses = pd.DataFrame(likelihood.draw(x @ model.layout.Z.T, rng).T, model.data.index)
+        return responses.where(model.exposure.notna(), axis=0)
 
     def check(
         self,

@@ -18,6 +18,7 @@ from arealkit.design import Design, make_design
 from arealkit.latent import neighbours
 from arealkit.latent.fields import Field
 from arealkit.linalg import tall
+from arealkit.regression.estimates import likelihood_kind
 from arealkit.regression.fit import Fit, normal_llf
 from arealkit.regression.impacts import Averages
 from arealkit.regression.least_squares import is_exact
@@ -130,8 +131,7 @@ class CarFit(Fit):
         return neighbours.autoregressive(w, self.kind).matrix(1, self.rho)
 
     def _kind(self) -> str:
-        restricted = f"REML on {listing(sorted(self.params.index), 30)}"
-        return restricted if self.method == "reml" else super()._kind()
+        return likelihood_kind(self.method, self.params.index)
 
     def _dependence(self) -> str:
         return self.kind

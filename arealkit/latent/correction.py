@@ -7,12 +7,13 @@ gives the same two moments, and repeat. This is known as expectation propagation
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
 from arealkit._labels import Floats
-from arealkit.latent.approximation import Approximation, NoPeak
+from arealkit.latent.approximation import Approximation
 
 
 def normal_rule(points: int) -> tuple[Floats, Floats]:
@@ -61,6 +62,12 @@ class Corrected:
         mass, (shift, spread, _) = sums[0], standard_moments(sums)
         return cls(found, shift, spread, np.log(mass) + top, tilt / mass)
 
+    @cached_property
+    def settled(self) -> bool:
+        """Whether the two sets of moments agree to about 2% of a standard deviation."""
+        gaps = self.shift**2 + (self.spread - 1) ** 2 / 4
+        return bool(gaps.max() < 0.02**2 and gaps.sum() < 0.02)
+
     @property
     def log_evidence(self) -> float:
         """The log-probability of the data, given the hyperparameters."""
@@ -77,13 +84,10 @@ class Corrected:
 
 
 def correct(found: Approximation) -> Corrected:
-    """Move the parabolas until the moments agree to about 2% of a standard deviation."""
+    """Move the parabolas until the moments agree. If they never do, leave them as they were."""
+    first = now = Corrected.of(found)
     for sweep in range(60):
-        now = Corrected.of(found)
-        gaps = now.shift**2 + (now.spread - 1) ** 2 / 4
-        if gaps.max() < 0.02**2 and gaps.sum() < 0.02:
-            return now
-        if not np.isfinite(gaps).all():
+        if now.settled or not np.isfinite(now.shift + now.spread).all():
             break
         pace = 1 if sweep < 5 else 0.5  # all move at once, and so can overshoot
         variance = np.maximum(found.variances, 1e-10)
@@ -92,4 +96,5 @@ def correct(found: Approximation) -> Corrected:
         found = found.given.approximate(
             found.x, slope, np.maximum(curvature, 0.01 * found.curvature)
         )
-    raise NoPeak("The posterior is too far from normal to approximate. Use tighter priors.")
+        now = Corrected.of(found)
+    return now if now.settled else first

@@ -11,13 +11,12 @@ from arealkit.latent.posterior import Posterior
 
 def pointwise(posterior: Posterior) -> dict[str, Floats]:
     """Each observed row's part in DIC and WAIC, which are on the scale of a deviance."""
-    model, eta, likelihood = posterior.model, posterior.marginals("eta"), posterior.likelihood
-
-    def log_density(values: Floats) -> Floats:
-        return likelihood.log_density(values[:, model.observed])
-
+    eta, log_density = (
+        posterior.marginals("eta")[posterior.model.observed],
+        posterior.likelihood.log_density,
+    )
     mean = eta.expect(log_density)
-    at_centre = posterior.central_likelihood.log_density(eta.expect(np.asarray)[model.observed])
+    at_centre = posterior.central_likelihood.log_density(eta.expect(np.asarray))
     p_dic = 2 * (at_centre - mean)
     p_waic = eta.expect(lambda values: (log_density(values) - mean) ** 2)
     fitted = mean + np.log(eta.expect(lambda values: np.exp(log_density(values) - mean)))

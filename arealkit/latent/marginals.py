@@ -51,6 +51,9 @@ class Sample(Marginals):
 
     draws: Floats
 
+    def __getitem__(self, columns: np.ndarray) -> "Sample":
+        return Sample(self.draws[:, columns])
+
     def expect(self, f: Transform) -> Floats:
         return f(self.draws).mean(axis=0)
 
@@ -87,6 +90,10 @@ class Mixture(Marginals):
     centre: Floats
     width: Floats
     tilt: Floats | None = None
+
+    def __getitem__(self, columns: np.ndarray) -> "Mixture":
+        tilt = None if self.tilt is None else self.tilt[..., columns]
+        return Mixture(self.weights, self.centre[:, columns], self.width[:, columns], tilt)
 
     @cached_property
     def shape(self) -> tuple[Floats, Floats, Floats]:

@@ -17,7 +17,9 @@ from collections.abc import Callable, Hashable
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
+from arealkit._checks import listing, warn
 from arealkit._labels import Floats
 from arealkit._progress import progress_bar
 from arealkit.latent.approximation import FAILURES, Approximation, Given
@@ -61,7 +63,7 @@ class Sampler:
     """The two updates, tuned from a nested Laplace fit."""
 
     def __init__(self, pilot: Nested) -> None:
-        self.model, self.proposal = pilot.model, pilot.proposal()
+        self.model, self.proposal = pilot.model, pilot.spread.proposal()
         self._x = pilot.weights @ [point.x for point in pilot.points]
         sd = pilot.marginals("eta").moments()[1][self.model.observed]
         values, self._weights = normal_rule(3)
@@ -85,18 +87,10 @@ class Sampler:
             return None
 
     def update_t(self, state: State, rng: np.random.Generator) -> State:
-        """Mostly a fresh proposal, and now and then a short step, which can leave any corner."""
-        t = state.found.given.t
-        if rng.random() < 0.9:
-            new_t = self.proposal.draw(rng)
-            bias = self.proposal.log_density(new_t) - self.proposal.log_density(t)
-        else:
-            new_t, bias = (
-                t + self.proposal.wide.root @ rng.normal(size=len(t)) / np.sqrt(len(t)),
-                0.0,
-            )
+        """A new t, with z kept."""
+        new_t, bias = self.proposal.move(state.found.given.t, rng)
         new = self._moved(new_t, state.z)
-        return new if new and _accept(new.log_density - state.log_density - bias, rng) else state
+        return new if new and accept(new.log_density - state.log_density - bias, rng) else state
 
     def update_z(self, state: State, steps: int, rng: np.random.Generator) -> State:
         """About a quarter turn, in `steps` parts, with a push from r between them."""
@@ -114,7 +108,7 @@ class Sampler:
             new = State(state.found, z)
             momentum = momentum + angle / 2 * new.push
         after = float(new.z @ new.z + momentum @ momentum) / 2 - new.remainder
-        return new if _accept(before - after, rng) else state
+        return new if accept(before - after, rng) else state
 
     def chain(
         self, draws: int, warmup: int, rng: np.random.Generator, tick: Callable[[], object]
@@ -127,19 +121,21 @@ class Sampler:
         t, x = np.empty((draws, len(self.model.start))), np.empty((draws, len(z)))
         steps = 2.0
         with np.errstate(over="ignore", invalid="ignore"):  # a path that blows up is just rejected
+            while state.remainder < -5 - np.sqrt(len(z)):  # do not start far up a steep likelihood
+                state = State(state.found, state.z / 2)
             for i in range(-warmup, draws):
                 for _ in range(-(-t.shape[1] // 3)):  # more hyperparameters need more tries
                     state = self.update_t(state, rng)
                 before, state = state, self.update_z(state, round(steps), rng)
-                if i < 0:  # aim to accept four in five
-                    steps = float(np.clip(steps * (1.08 if state is before else 0.98), 1, 100))
+                if i < 0:  # aim to accept 85%
+                    steps = float(np.clip(steps * (1.12 if state is before else 0.98), 2, 100))
                 else:
                     t[i], x[i] = state.found.given.t, state.found.x + state.offset
                 tick()
         return t, x
 
 
-def _accept(log_ratio: float, rng: np.random.Generator) -> bool:
+def accept(log_ratio: float, rng: np.random.Generator) -> bool:
     return bool(log_ratio > -rng.exponential())
 
 
@@ -194,3 +190,14 @@ def diagnose(draws: Floats, chains: int) -> dict[str, Floats]:
         "ess": array_stats.ess(stacked),
         "ess_tail": array_stats.ess(stacked, method="tail", prob=(0.05, 0.95)),
     }
+
+
+def check_mixing(table: pd.DataFrame) -> None:
+    """Warn of the rows of a table from `diagnose` that fall short."""
+    sizes = table[["ess", "ess_tail"]].min(axis=1)
+    if (poor := (table["r_hat"] > 1.01) | (sizes < 400)).any():
+        warn(
+            f"The chains have not mixed well enough for {listing(table.index[poor], 4)}. R-hat "
+            f"reaches {table['r_hat'].max():.3f}, and should be below 1.01. The effective sample "
+            f"size falls to {sizes.min():.0f}, and should be above 400. Take more draws."
+        )

@@ -1,7 +1,7 @@
 """A formula, a family and some effects, joined into one latent Gaussian model."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -9,23 +9,19 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from arealkit import priors
 from arealkit._checks import check_column, listing
-from arealkit._labels import Floats, Values, as_numbers, reorder
-from arealkit.design import INTERCEPT, make_design
+from arealkit._labels import Floats, Values, as_numbers, reorder, require
+from arealkit.design import make_design
 from arealkit.effects import Effect
 from arealkit.families import Family, as_family
+from arealkit.latent.coefficients import CoefficientPriors, coefficient_priors, residual_sd
 from arealkit.latent.layout import Layout
 from arealkit.latent.likelihoods import Likelihood
 from arealkit.latent.parameters import Parameter
-from arealkit.latent.terms import AreaBasis
-from arealkit.linalg import tall
+from arealkit.latent.terms import SplineBasis
 from arealkit.linalg.cholesky import Rows, occupied
 from arealkit.linalg.gaussian import Space
-from arealkit.priors import Normal, Prior
-from arealkit.regression.least_squares import is_exact
-
-CoefficientPriors = Prior | Mapping[str, Prior] | None
+from arealkit.priors import Normal
 
 
 class Model:
@@ -56,14 +52,21 @@ class Model:
         self.family, self.data = as_family(family), data.copy()
         self.observed = design.y.notna().to_numpy()
         self.exposure_name = exposure if isinstance(exposure, str) else None
-        self.has_exposure, self.exposure = exposure is not None, read_exposure(exposure, data)
-        self.family.check(design.y.dropna(), self.exposure if self.has_exposure else None)
+        self.has_exposure, self.exposure = (
+            exposure is not None,
+            read_exposure(exposure, data, self.observed),
+        )
+        self.family.check(design.y.dropna(), self.exposure.dropna() if self.has_exposure else None)
         self.y, self.n = (v.to_numpy()[self.observed] for v in (design.y, self.exposure))
 
         effects = _as_list(effects)
         self.w = next((effect.w for effect in effects if effect.w), None)
         # A large value for a standard deviation on the scale of the linear predictor.
-        self.scale = 3 * self._residual_sd() if self.family.likelihood.quadratic else 1.0
+        self.scale = (
+            3 * residual_sd(design.X.to_numpy()[self.observed], self.y)
+            if self.family.likelihood.quadratic
+            else 1.0
+        )
         self.terms = [effect.bind(self.data, self.scale) for effect in effects]
         self.layout = layout = Layout(design, self.data, self.terms)
         if layout.p >= len(self.y):
@@ -74,9 +77,10 @@ class Model:
         if bayesian:
             self.parameters = [parameter.with_prior() for parameter in self.parameters]
         self.search_over(self.parameters)
-        self.coefficient_priors = (
-            self._priors(prior) if bayesian else [Normal(0, np.inf)] * layout.p
-        )
+        self.coefficient_priors = [Normal(0, np.inf)] * layout.p
+        if bayesian:
+            unit = self.y.std() if self.family.likelihood.quadratic else 1.0
+            self.coefficient_priors = coefficient_priors(prior, design.X.columns, layout.free, unit)
         self._join()
         self._likelihood: Likelihood | None = None
 
@@ -85,36 +89,6 @@ class Model:
         self.parameters, self.estimated = parameters, [p for p in parameters if p.fixed is None]
         self.start = np.array([p.unbounded(p.start) for p in self.estimated])
         self.box = self.start + np.array([p.reach for p in self.estimated]).reshape(-1, 2).T
-
-    def _residual_sd(self) -> float:
-        basis = tall.qr(self.design.X.to_numpy()[self.observed])[0]
-        if is_exact(residuals := self.y - basis @ (basis.T @ self.y), self.y):
-            raise ValueError(
-                "The formula gives the response exactly, so there is no noise to model."
-            )
-        return float(np.sqrt(np.mean(residuals**2)))
-
-    def _priors(self, given: CoefficientPriors) -> list[Normal]:
-        """By default, a change of one sd in a regressor may move eta by about 10 of its units."""
-        names = self.design.X.columns
-        chosen: dict[str | None, Prior] = {}
-        if given is not None:
-            chosen = (
-                dict(given.items()) if isinstance(given, Mapping) else dict.fromkeys(names, given)
-            )
-        if unknown := [name for name in chosen if name not in names]:
-            raise ValueError(
-                f"There is no coefficient {listing(unknown)}, only {listing(names, 30)}."
-            )
-        found, unit = [], self.y.std() if self.family.likelihood.quadratic else 1.0
-        for j, spread in enumerate(self.layout.free.std(axis=0)):
-            name = names[j] if j < len(names) else None
-            level = name == INTERCEPT or INTERCEPT not in names
-            default = priors.flat() if level else priors.normal(0, 10 * unit / spread)
-            if not isinstance(each := chosen.get(name, default), Normal):
-                raise ValueError(f"The prior of {name!r} must be normal or flat; got {each!r}.")
-            found.append(each)
-        return found
 
     def _join(self) -> None:
         """Lay the prior precisions of all the parts of x along one diagonal."""
@@ -206,9 +180,9 @@ class Model:
         return self.family.likelihood(y, n, *self.values(t.T[:, :, None])[-1])
 
     def redraw_effects(self, t: Floats, x: Floats, rng: np.random.Generator) -> None:
-        """Overwrite the effects of areas and groups in x with a draw from their priors."""
+        """Overwrite all the effects in x, splines apart, with a draw from their priors."""
         for term, theta, at in zip(self.terms, self.values(t), self.layout.ends, strict=False):
-            if isinstance(term.basis, AreaBasis):
+            if not isinstance(term.basis, SplineBasis):
                 size = term.structure.size
                 x[at : at + size] = term.structure.gaussian(*theta).colour(rng.normal(size=size))
 
@@ -222,24 +196,32 @@ class Model:
 
     def exposure_for(self, data: pd.DataFrame | None, exposure: str | Values | None) -> pd.Series:
         """The exposure for a prediction. By default it is the column that was fitted."""
-        if exposure is None and self.has_exposure:
-            exposure = self.exposure if data is None else self.exposure_name
-            if exposure is None:
-                raise ValueError("The model has an exposure, so give one for the new data.")
+        if exposure is None and data is None:
+            return self.exposure
+        if exposure is None and self.has_exposure and (exposure := self.exposure_name) is None:
+            raise ValueError("The model has an exposure, so give one for the new data.")
         size = read_exposure(exposure, self.data if data is None else data)
         if exposure is not None:
             self.family.check(0 * size, size)
         return size
 
 
-def read_exposure(exposure: str | Values | None, data: pd.DataFrame) -> pd.Series:
-    """A column or a variable, in the order of the data. With none, every exposure is 1."""
+def read_exposure(
+    exposure: str | Values | None, data: pd.DataFrame, needed: Any = True
+) -> pd.Series:
+    """A column or a variable, in the order of the data. With none, every exposure is 1.
+
+    In a row where it is not `needed`, it may be missing or zero, and comes back as missing.
+    """
     if exposure is None:
         return pd.Series(1.0, data.index)
     if isinstance(exposure, str):
         check_column(data, exposure)
         exposure = data[exposure]
-    return reorder(as_numbers(exposure, "The exposure", data.index), data.index, "the exposure")
+    size = as_numbers(exposure, "The exposure", data.index, allow_missing=True)
+    size = reorder(size, data.index, "the exposure")
+    require(size.notna() | np.logical_not(needed), "The exposure is missing", "Fill it in.")
+    return size.where((size != 0) | needed)
 
 
 def _as_list(effects: Effect | Iterable[Effect] | None) -> list[Effect]:

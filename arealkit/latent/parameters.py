@@ -76,7 +76,8 @@ class Parameter:
     @property
     def has_moments(self) -> bool:
         """False if the simplest model lies at infinity, and the prior gives it real weight."""
-        return not (self.complexity == Power(-0.5) and isinstance(self.prior, PenalisedComplexity))
+        unbounded = isinstance(self.complexity, Power) and self.complexity.power < 0
+        return not (unbounded and isinstance(self.prior, PenalisedComplexity))
 
     def prior_density(self, values: Floats) -> Floats:
         """The prior's density on the parameter's own scale."""

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from arealkit._labels import Floats
 from arealkit.latent.likelihoods import Likelihood
-from arealkit.latent.marginals import Marginals
+from arealkit.latent.marginals import Marginals, Mixture, Sample
 from arealkit.latent.model import Model
 
 
@@ -30,7 +30,7 @@ class Posterior(ABC):
         """The method, in words."""
 
     @abstractmethod
-    def marginals(self, report: Hashable) -> Marginals:
+    def marginals(self, report: Hashable) -> Sample | Mixture:
         """The posterior of one of the `reports`."""
 
     @abstractmethod

@@ -68,3 +68,13 @@ class Smoothed:
         gaps = self._standard - self._inverse @ t
         bumps = self._heights @ np.exp(np.einsum("ij,ij->i", gaps, gaps) / -2)
         return float(np.log(bumps + self._share * np.exp(self.wide.log_density(t))))
+
+    def move(self, t: Floats, rng: np.random.Generator) -> tuple[Floats, float]:
+        """Mostly a fresh point, and now and then a short step, which can leave any corner.
+
+        Also returned is the log of the factor by which the move favours the new point over t.
+        """
+        if rng.random() < 0.1:
+            return t + self.wide.root @ rng.normal(size=len(t)) / np.sqrt(len(t) or 1), 0.0
+        new = self.draw(rng)
+        return new, self.log_density(new) - self.log_density(t)

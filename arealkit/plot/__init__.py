@@ -20,6 +20,7 @@ from arealkit.plot.posteriors import (
     uncertainty_map,
 )
 from arealkit.plot.style import STYLE
+from arealkit.plot.surfaces import coefficient_map, envelope, point_map, surface, variogram
 from arealkit.plot.symbols import cartogram, symbol_map
 
 __all__ = [
@@ -31,7 +32,9 @@ __all__ = [
     "choropleths",
     "class_breaks",
     "cluster_map",
+    "coefficient_map",
     "correlogram",
+    "envelope",
     "funnel",
     "impacts",
     "moran_scatter",
@@ -40,12 +43,15 @@ __all__ = [
     "outline",
     "pairs",
     "permutation_histogram",
+    "point_map",
     "predictive_check",
     "prior_posterior",
     "profile",
     "scale_bar",
     "slider",
+    "surface",
     "symbol_map",
     "trace",
     "uncertainty_map",
+    "variogram",
 ]

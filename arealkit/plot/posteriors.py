@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from arealkit._checks import listing
+from arealkit.geostat.process_fit import ProcessFit
 from arealkit.latent.bayes_fit import BayesFit
 from arealkit.latent.criteria import PredictiveCheck
 from arealkit.plot.maps import choropleth
@@ -19,9 +20,11 @@ from arealkit.plot.style import BLUE, INK, RED, axes, literal
 Names = str | Sequence[str] | None
 
 
-def _draws(fit: BayesFit, names: Names) -> pd.DataFrame:
-    if not isinstance(fit, BayesFit):
-        raise ValueError(f"A fit from ak.bayes is needed here; got {type(fit).__name__}.")
+def _draws(fit: BayesFit | ProcessFit, names: Names) -> pd.DataFrame:
+    if not isinstance(fit, BayesFit | ProcessFit):
+        raise ValueError(
+            f"A fit from ak.bayes or ak.gp_regression is needed here; got {type(fit).__name__}."
+        )
     draws = fit.draws()
     chosen = list(draws) if names is None else [names] if isinstance(names, str) else list(names)
     if not chosen or set(chosen) - set(draws):
@@ -34,7 +37,7 @@ def _span(values: pd.Series) -> tuple[float, float]:
     return tuple(values.quantile([0.002, 0.998]))
 
 
-def trace(fit: BayesFit, names: Names = None) -> Figure:
+def trace(fit: BayesFit | ProcessFit, names: Names = None) -> Figure:
     """Each parameter's chains against time, and their histograms. Returns a new figure.
 
     Examples
@@ -60,7 +63,11 @@ def trace(fit: BayesFit, names: Names = None) -> Figure:
         for _, chain in values.groupby("chain"):
             path.plot(chain.to_numpy(), linewidth=0.4, alpha=0.8)
             heap.hist(
-                chain, 25, (values.min(), values.max()), histtype="step", orientation="horizontal"
+                chain,
+                25,
+                range=(values.min(), values.max()),
+                histtype="step",
+                orientation="horizontal",
             )
         path.set_ylabel(literal(name))
         heap.set_axis_off()
@@ -68,7 +75,7 @@ def trace(fit: BayesFit, names: Names = None) -> Figure:
     return figure
 
 
-def pairs(fit: BayesFit, names: Names = None) -> Figure:
+def pairs(fit: BayesFit | ProcessFit, names: Names = None) -> Figure:
     """The draws of each pair of parameters, and the histogram of each. Returns a new figure.
 
     Examples
@@ -84,7 +91,7 @@ def pairs(fit: BayesFit, names: Names = None) -> Figure:
         across, up = draws.columns[j], draws.columns[i]
         ax.set_visible(j <= i)
         if i == j:
-            ax.hist(draws[across], 30, _span(draws[across]), color=BLUE)
+            ax.hist(draws[across], 30, range=_span(draws[across]), color=BLUE)
             ax.set_yticks([])
         else:
             ax.plot(shown[across], shown[up], ".", markersize=2, alpha=0.3, color=BLUE)
@@ -95,7 +102,7 @@ def pairs(fit: BayesFit, names: Names = None) -> Figure:
     return figure
 
 
-def prior_posterior(fit: BayesFit, name: str, *, ax: Axes | None = None) -> Axes:
+def prior_posterior(fit: BayesFit | ProcessFit, name: str, *, ax: Axes | None = None) -> Axes:
     """A parameter's posterior, with its prior density over it.
 
     Examples

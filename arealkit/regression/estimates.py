@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtr, ndtri, stdtr, stdtrit
 
-from arealkit._checks import check_probability
+from arealkit._checks import check_probability, listing
 from arealkit._display import Summarised
 from arealkit.design import Design
 from arealkit.weights.core import Weights
@@ -15,6 +15,13 @@ from arealkit.weights.core import Weights
 def chi_squared(statistic: float, df: float) -> pd.Series:
     """A statistic with its degrees of freedom and its upper-tail p-value."""
     return pd.Series({"statistic": statistic, "df": df, "p_value": chdtrc(df, max(statistic, 0))})
+
+
+def likelihood_kind(method: str, coefficients: pd.Index) -> str:
+    """What a likelihood can be compared with. REML ones need the same regressors."""
+    return (
+        f"REML on {listing(sorted(coefficients), 30)}" if method == "reml" else "maximum likelihood"
+    )
 
 
 @dataclass(frozen=True, repr=False, eq=False)

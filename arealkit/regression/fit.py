@@ -13,7 +13,7 @@ from arealkit._display import Summary, number
 from arealkit._labels import Seed, align, reorder
 from arealkit.design import INTERCEPT, LAG, Design
 from arealkit.regression import impacts as impact
-from arealkit.regression.estimates import Estimates, Result, chi_squared
+from arealkit.regression.estimates import Estimates, Result, chi_squared, likelihood_kind
 from arealkit.regression.process import filter_factor, sar_covariance, simulate_sar
 from arealkit.weights.core import Weights, check_weights, from_pairs
 
@@ -91,7 +91,7 @@ class Fit(Estimates):
         return float(1 - np.exp(-2 * (self.llf - baseline) / self.nobs))
 
     def _kind(self) -> str:
-        return "maximum likelihood"
+        return likelihood_kind("ml", self.params.index)
 
     def _dependence(self) -> str:
         """Models with spatial parameters can be nested only if this is the same."""

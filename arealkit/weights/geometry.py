@@ -1,5 +1,7 @@
 """Checked geometry for the builders."""
 
+from typing import Any
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -45,6 +47,15 @@ def centroids(gdf: gpd.GeoDataFrame) -> Floats:
     return shapely.get_coordinates(shapely.centroid(planar_shapes(gdf)))
 
 
+def extent(xy: Floats) -> float:
+    """The diagonal of the box around some points, which must not all be the same."""
+    if not (diagonal := float(np.linalg.norm(np.ptp(xy, axis=0)))):
+        raise ValueError(
+            "All the rows are at one location, so there are no distances between them."
+        )
+    return diagonal
+
+
 def rounding_error(shapes: Shapes | Floats) -> float:
     """A distance below which floating point cannot be trusted to tell positions apart."""
     extent = shapely.total_bounds(shapes) if shapes.dtype == object else shapes
@@ -57,3 +68,15 @@ def label_ranks(ids: pd.Index) -> Integers:
         return np.argsort(ids.argsort())
     except TypeError:  # numbers mixed with text
         return np.argsort(ids.map(str).argsort())
+
+
+def in_crs(gdf: gpd.GeoDataFrame, crs: Any) -> gpd.GeoDataFrame:
+    """A second map in the coordinates of a first. Either both have a CRS or neither may."""
+    if not isinstance(gdf, gpd.GeoDataFrame | gpd.GeoSeries):
+        raise ValueError(f"A GeoDataFrame is needed here; got {type(gdf).__name__}.")
+    if (gdf.crs is None) != (crs is None):
+        raise ValueError(
+            "One map has a CRS and the other has none, so they may not line up. "
+            "Say what its coordinates are, with set_crs."
+        )
+    return gdf if crs is None or gdf.crs == crs else gdf.to_crs(crs)

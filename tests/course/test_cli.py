@@ -24,7 +24,8 @@ def test_the_ledger_holds(capsys):
 
 
 @pytest.mark.parametrize("name", ["geary", "getis_ord"])  # a reproduced row and a corrected one
-def test_the_ledger_notices_a_changed_result(monkeypatch, capsys, name):
+def test_the_ledger_notices_a_changed_result(monkeypatch, capsys, tmp_path, name):
+    monkeypatch.setenv("AREALKIT_DATA", str(tmp_path))
     original = getattr(ak, name)
     monkeypatch.setattr(ak, name, lambda y, w: replace(original(y, w), statistic=0.5))
     assert main(["reproduce"]) == 1

@@ -74,7 +74,18 @@ def test_notebooks_number_things_as_the_site_does(built, name):
         assert re.findall(on_site, page) == re.findall(in_notebook, notebook) != []
 
 
-MODULES = ("datasets", "effects", "families", "mrf", "plot", "priors", "transform", "weights")
+MODULES = (
+    "covariance",
+    "points",
+    "datasets",
+    "effects",
+    "families",
+    "mrf",
+    "plot",
+    "priors",
+    "transform",
+    "weights",
+)
 
 
 def test_every_public_name_has_an_entry_with_source(built):

@@ -268,3 +268,30 @@ def test_a_prior_rescues_a_category_with_no_events_and_laplace_doubts_it(scotlan
 def test_bad_input(scotland, change, message):
     with pytest.raises(ValueError, match=message):
         ak.bayes(**{"formula": "cases ~ aff", "data": scotland} | LIPS | change)
+
+
+@METHODS
+def test_an_area_with_no_response_and_no_exposure(scotland, joined, method):
+    gone = scotland.index == "Moray"
+    data = scotland.assign(
+        cases=scotland["cases"].astype(object).mask(gone, pd.NA),
+        expected=scotland["expected"].mask(gone),
+    )
+    fit = ak.bayes("cases ~ aff", data, effects.icar(joined), **LIPS, method=method, seed=1)
+    assert "55 rows and 1 with no response" in repr(fit) and np.isfinite(fit.waic)
+    assert fit.risk().at["Moray", "mean"] > 1.5
+    assert (
+        fit.simulate(3).isna().all(axis=1).tolist()
+        == fit.predict().isna().tolist()
+        == gone.tolist()
+    )
+
+
+@pytest.mark.filterwarnings("ignore:The chains:arealkit.ArealWarning")
+@pytest.mark.parametrize("count", [1, 7, 13])
+def test_categories_with_no_events_warn_and_leave_no_chain_stranded(nc, count):
+    data = nc.assign(g=nc.index.isin(nc.index[nc["deaths74"] == 0][:count]))
+    with pytest.warns(ak.ArealWarning, match="very skewed"):
+        ak.bayes("deaths74 ~ g", data, [], "poisson", "births74")
+    draws = ak.bayes("deaths74 ~ g", data, [], "poisson", "births74", "mcmc", 1, draws=200).draws()
+    assert draws.iloc[:, 1].max() < 5

@@ -147,3 +147,10 @@ def test_prediction_keeps_the_fitted_coding_and_uses_the_given_weights(columbus,
     np.testing.assert_allclose(fit.predict(w=other), fit.predict(data, other))
     with pytest.raises(ValueError, match="'rho'"):
         ak.across_weights(ak.slx("CRIME ~ rho", data.assign(rho=data["INC"]), w), {"w": w})
+
+
+def test_brackets_and_dotted_names_inside_a_call():
+    meuse = ak.datasets.load("meuse")
+    fit = ak.ols("I(2 * (lead + 1)) ~ sqrt(dist.m) + dist.m", meuse)
+    np.testing.assert_allclose(fit.design.X.iloc[:, 1] ** 2, fit.design.X["dist.m"])
+    np.testing.assert_allclose(fit.design.y, 2 * meuse["lead"] + 2)

@@ -16,6 +16,8 @@ from arealkit import datasets
 from arealkit._checks import check_choice
 from arealkit.course.ledger import (
     car_formulas,
+    forest,
+    geostat_formulas,
     glasgow,
     maps,
     meuse,
@@ -143,6 +145,7 @@ def ledger(mortality_file: Path | None = None, response: str = mortality.RESPONS
         "small_sar": small_sar.compute(),
         "meuse": meuse.compute(),
         "scotland": scotland.compute(),
+        "forest": forest.compute(),
         "glasgow": glasgow.compute(),
         "mortality": mortality.compute(mortality_file, response),
     }
@@ -150,4 +153,9 @@ def ledger(mortality_file: Path | None = None, response: str = mortality.RESPONS
     for topic, values in computed.items():
         title, entries = _entries(topic)
         rows += [_row(title, name, entry, values.get(name)) for name, entry in entries.items()]
-    return rows + _arithmetic_rows() + _formula_rows("car_formulas", car_formulas.compute())
+    return (
+        rows
+        + _arithmetic_rows()
+        + _formula_rows("car_formulas", car_formulas.compute())
+        + _formula_rows("geostat_formulas", geostat_formulas.compute())
+    )

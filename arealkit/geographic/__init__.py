@@ -1,0 +1,1 @@
+"""Geographically weighted regression: a weighted least squares fit around every location."""

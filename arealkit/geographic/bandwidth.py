@@ -1,0 +1,79 @@
+"""Choosing a bandwidth."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from arealkit._labels import Floats
+from arealkit.geographic.windows import Windows
+from arealkit.regression.fit import normal_llf
+from arealkit.weights.geometry import extent
+
+
+def aicc(resid: Floats, leverage: Floats) -> float:
+    """AIC, corrected for a number of parameters that is not small beside n."""
+    n, k = len(resid), leverage.sum()
+    if k >= n - 2:
+        return np.inf
+    return float(2 * n * (k + 1) / (n - k - 2) - 2 * normal_llf(resid @ resid, n))
+
+
+def cv(resid: Floats, leverage: Floats) -> float:
+    """The mean squared error in predicting each point from a window that leaves it out."""
+    return float(np.mean((resid / (1 - leverage)) ** 2)) if leverage.max() < 1 - 1e-8 else np.inf
+
+
+CRITERIA = {"aicc": aicc, "cv": cv}
+
+
+def search(
+    score: Callable[[float], float], windows: Windows, k: int, *, thorough: bool = True
+) -> float:
+    """The bandwidth with the lowest score for k coefficients, or NaN if every score is infinite.
+
+    The score often has several dips, so this surveys the range before it closes in. A `thorough`
+    search tries every number of neighbours on a small map.
+    """
+    score, n, most = cache(score), windows.n, windows.most_neighbours
+    fewest = min(k + 2, n)
+    usual = max(fewest, min(40 + 2 * k, n // 3))  # smaller windows are tried only if promising
+
+    def spaced(low: float, high: float, count: int) -> list[float]:
+        values = np.geomspace(low, high, count)
+        return np.unique(values.round() if windows.adaptive else values).tolist()
+
+    if windows.adaptive:
+        least, low, high = float(fewest), float(usual), float(most)
+    else:
+        span = extent(windows.points)
+        narrower = 1 if windows.kernel == "bisquare" else 3  # the others reach past their bandwidth
+        least, low = (max(windows.radius(each), 1e-6 * span) / narrower for each in (fewest, usual))
+        high = 2 * span if most == n else windows.radius(most // 2)
+    tried: list[float] = []
+    for bandwidth in spaced(low, high, 2 + int(np.log(high / low) / np.log(1.5))):
+        tried.append(bandwidth)
+        if (
+            n > 10_000
+            and min(tried, key=score) in tried[:-3]
+            and score(min(tried, key=score)) < np.inf
+        ):
+            break  # wide windows are costly here, and the score has been rising for a while
+    if thorough and windows.adaptive and n <= 400:
+        tried = np.arange(low, high + 1).tolist()
+    if min(tried, key=score) == tried[0] and score(tried[0]) < np.inf:
+        tried = sorted({*spaced(least, low, 6), *tried})
+    for _ in range(12 if thorough else 1):
+        at = tried.index(min(tried, key=score))
+        below, above = tried[max(at - 1, 0)], tried[min(at + 1, len(tried) - 1)]
+        if above - below < 1e-5 * above:
+            break
+        close = windows.adaptive and above - below <= 12
+        new = (
+            np.arange(below, above).tolist()
+            if close
+            else spaced(below, tried[at], 4) + spaced(tried[at], above, 4)
+        )
+        tried = sorted({*tried, *new})
+    best = min(tried, key=score)
+    return best if score(best) < np.inf else np.nan

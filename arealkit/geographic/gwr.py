@@ -1,0 +1,247 @@
+"""Geographically weighted regression with one bandwidth."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from scipy.linalg import solve_triangular
+
+from arealkit._checks import check_choice, check_integer, listing, warn
+from arealkit._display import number
+from arealkit._labels import Floats, Seed
+from arealkit._progress import progress_bar
+from arealkit.design import INTERCEPT, Design, make_design
+from arealkit.geographic.bandwidth import CRITERIA, cv, search
+from arealkit.geographic.fit import LocalFit
+from arealkit.geographic.windows import Windows
+from arealkit.linalg import tall
+from arealkit.weights.geometry import centroids, extent, in_crs
+
+
+class Singular(ValueError):
+    """In some windows the regressors cannot be told apart. `columns` names those at fault."""
+
+    columns: list[str]
+
+
+class Local:
+    """Weighted least squares in every window, on columns that are orthonormal overall."""
+
+    def __init__(self, X: pd.DataFrame, y: Floats, windows: Windows) -> None:
+        self.names, self.labels, self.y, self.windows = X.columns, X.index, y, windows
+        self.X, R = tall.qr(X.to_numpy())
+        self.back, self._lengths = solve_triangular(R, np.eye(len(R))), np.linalg.norm(R, axis=0)
+
+    def solve(
+        self, bandwidth: float, windows: Windows | None = None, labels: pd.Index | None = None
+    ) -> tuple[Floats, Floats]:
+        """The rotated coefficients in each window, and the inverse of its X' W X."""
+        M = (windows or self.windows).cross_products(bandwidth, np.column_stack([self.X, self.y]))
+        A, size = M[:, :-1, :-1], np.einsum("ijj->i", M[:, :-1, :-1]) + 1e-200
+        inverse = np.linalg.inv(A + 1e-15 * size[:, None, None] * np.eye(len(self.names)))
+        if (flat := np.abs(inverse).max(axis=(1, 2)) * size > 1e12).any():
+            # The direction that the window knows nothing about shows which columns are at fault.
+            share = np.abs(self.back @ np.linalg.eigh(A[flat.argmax()])[1][:, 0]) * self._lengths
+            columns = [name for name in self.names[share > 1e-4 * share.max()] if name != INTERCEPT]
+            error = Singular(
+                f"At bandwidth {number(bandwidth)}, {listing(columns or [INTERCEPT])} cannot be "
+                "estimated around "
+                f"{listing((self.labels if labels is None else labels)[flat], 4)}: the window has "
+                "too few points, or a column is constant or collinear in it. Widen the bandwidth."
+            )
+            error.columns = columns
+            raise error
+        return np.einsum("ijk,ik->ij", inverse, M[:, :-1, -1]), inverse
+
+    def smooth(self, coefficients: Floats, inverse: Floats) -> tuple[Floats, Floats]:
+        """The residuals and the leverages. A point has weight 1 in its own window."""
+        leverage = np.einsum("ij,ij->i", np.einsum("ijk,ik->ij", inverse, self.X), self.X)
+        return self.y - (self.X * coefficients).sum(axis=1), leverage
+
+    def choose(self, criterion: str, *, thorough: bool = True) -> float:
+        """The best bandwidth, among those at which every window can be fitted."""
+        skipped: dict[float, list[str]] = {}
+
+        def score(bandwidth: float) -> float:
+            try:
+                return CRITERIA[criterion](*self.smooth(*self.solve(bandwidth)))
+            except Singular as error:
+                skipped[bandwidth] = error.columns
+                return np.inf
+
+        best = search(score, self.windows, len(self.names), thorough=thorough)
+        if np.isnan(best):
+            cause = f": {listing(skipped[max(skipped)])} cannot be estimated" if skipped else ""
+            raise ValueError(
+                f"No bandwidth gives a fit in every window{cause}. Use fewer regressors."
+            )
+        # A window that is merely too small for all the columns is no column's fault.
+        blamed = {
+            b: names
+            for b, names in skipped.items()
+            if 0 < len(names) <= 2 and (len(names) == 1 or len(self.names) > 3)
+        }
+        if (
+            thorough
+            and blamed
+            and (self.windows.adaptive or max(blamed) > self.windows.radius(10 * len(self.names)))
+        ):
+            warn(
+                f"Bandwidths up to {number(max(blamed))} were skipped, because "
+                f"{listing(blamed[max(blamed)])} is constant or collinear within some windows."
+            )
+        return best
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class GwrFit(LocalFit):
+    """A `LocalFit` with one bandwidth.
+
+    Attributes
+    ----------
+    bandwidth
+        A number of neighbours if it is adaptive, and otherwise a distance.
+    criterion
+        What chose it, or None if it was given.
+    """
+
+    bandwidth: float
+    criterion: str | None
+    _local: Local
+    _crs: Any
+
+    @property
+    def cv(self) -> float:
+        """The mean squared error of leave-one-out prediction."""
+        return cv(self.resid.to_numpy(), self.leverage.to_numpy())
+
+    def params_at(self, places: gpd.GeoDataFrame) -> pd.DataFrame:
+        """The coefficients of windows centred on other places."""
+        own = self._windows
+        windows = Windows(
+            own.points, own.kernel, own.adaptive, centroids(in_crs(places, self._crs))
+        )
+        found = self._local.solve(self.bandwidth, windows, places.index)[0]
+        return pd.DataFrame(found @ self._local.back.T, places.index, self.params.columns)
+
+    def predict(self, data: gpd.GeoDataFrame) -> pd.Series:
+        """The response at other places, from their own regressors and the data around them."""
+        return (
+            (self.design.matrix_for(data, None) * self.params_at(data))
+            .sum(axis=1)
+            .rename("predicted")
+        )
+
+    def variability_test(
+        self, permutations: int = 99, seed: Seed = None, *, progress: bool | None = None
+    ) -> pd.DataFrame:
+        """Do the coefficients vary more than they do when the rows are shuffled over the map?
+
+        If the bandwidth was chosen, a quick search chooses it again for every map, the real one
+        included. Shuffling destroys all spatial pattern, so autocorrelated errors can also fail it.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The
+            ``sd`` of each coefficient over the areas, its ``expected`` value, and the ``p_value``.
+        """
+        check_integer("permutations", permutations, 1)
+        rng, own, X, y = np.random.default_rng(seed), self._windows, self.design.X, self._local.y
+        windows = Windows(own.points, own.kernel, own.adaptive)
+        windows.keep()
+        spreads = []
+        with progress_bar(permutations + 1, "Shuffling", progress) as bar:
+            for turn in range(permutations + 1):
+                order = rng.permutation(self.nobs) if turn else np.arange(self.nobs)
+                local = Local(X.iloc[order], y[order], windows)
+                bandwidth = (
+                    local.choose(self.criterion, thorough=False)
+                    if self.criterion
+                    else self.bandwidth
+                )
+                spreads.append((local.solve(bandwidth)[0] @ local.back.T).std(axis=0))
+                bar.update()
+        sds = np.array(spreads)
+        table = {
+            "sd": sds[0],
+            "expected": sds[1:].mean(axis=0),
+            "p_value": (sds >= sds[0]).mean(axis=0),
+        }
+        return pd.DataFrame(table, X.columns)
+
+    def _facts(self) -> dict[str, str]:
+        chosen = f", by {self.criterion}" if self.criterion else ""
+        unit = " neighbours" * self._windows.adaptive
+        return super()._facts() | {"bandwidth": number(self.bandwidth) + unit + chosen}
+
+
+def prepare(
+    formula: str, data: gpd.GeoDataFrame, kernel: str, adaptive: bool, criterion: str
+) -> tuple[Design, Local]:
+    """Check what `gwr` and `mgwr` are given."""
+    check_choice("criterion", criterion, CRITERIA)
+    points, design = centroids(data), make_design(formula, data)
+    extent(points)
+    return design, Local(design.X, design.y.to_numpy(), Windows(points, kernel, bool(adaptive)))
+
+
+def gwr(
+    formula: str,
+    data: gpd.GeoDataFrame,
+    bandwidth: float | None = None,
+    kernel: str = "bisquare",
+    adaptive: bool = True,
+    criterion: str = "aicc",
+) -> GwrFit:
+    r"""Geographically weighted regression: :math:`\hat\beta_i = (X^\top W_i X)^{-1} X^\top W_i y`.
+
+    Parameters
+    ----------
+    formula, data
+        As in `ols`. The data need planar geometry; polygons are taken at their centroids.
+    bandwidth
+        By default it is chosen by the `criterion`.
+    kernel
+        With :math:`t` the distance over the bandwidth, ``"bisquare"`` is :math:`(1 - t^2)^2` up to
+        :math:`t = 1`,
+        ``"gaussian"`` is :math:`e^{-t^2/2}`, and ``"exponential"`` is :math:`e^{-t}`.
+    adaptive
+        Whether the bandwidth is a number of nearest areas, itself included, or a distance.
+    criterion
+        ``"aicc"`` or ``"cv"``.
+
+    Examples
+    --------
+    >>> fit = ak.gwr("PctBach ~ PctFB + PctBlack + PctRural", ak.datasets.load("georgia"))
+    >>> fit.bandwidth, fit.params.shape
+    (117, (159, 4))
+    """
+    design, local = prepare(formula, data, kernel, adaptive, criterion)
+    if bandwidth is not None:
+        local.windows.check(bandwidth)
+    width = local.choose(criterion) if bandwidth is None else float(bandwidth)
+    coefficients, inverse = local.solve(width)
+    leverage, (n, k) = local.smooth(coefficients, inverse)[1], design.X.shape
+    if leverage.sum() > n - 2:
+        raise ValueError(
+            f"At bandwidth {number(width)} the windows fit the data exactly. Widen it."
+        )
+    outer = local.back @ inverse
+    variances = (outer @ local.windows.cross_products(width, local.X, power=2) * outer).sum(axis=2)
+    return GwrFit(
+        model="GWR",
+        params=pd.DataFrame(coefficients @ local.back.T, data.index, design.X.columns),
+        leverage=pd.Series(leverage, data.index, name="leverage"),
+        edf_by_term=pd.Series(leverage.sum() / k, design.X.columns, name="edf"),
+        design=design,
+        _unit_variances=variances,
+        _windows=local.windows,
+        _single=width,
+        bandwidth=int(width) if adaptive else width,
+        criterion=criterion if bandwidth is None else None,
+        _local=local,
+        _crs=data.crs,
+    )

@@ -1,0 +1,141 @@
+"""The kernel weights that each location gives to the data, a block of locations at a time."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from arealkit._checks import check_choice, check_integer, check_positive
+from arealkit._labels import Floats, Integers
+
+#: Each kernel as a function of the squared distance over the squared bandwidth.
+KERNELS = {
+    "bisquare": lambda u: np.square(np.maximum(1 - u, 0, out=u), out=u),
+    "gaussian": lambda u: np.exp(-u / 2),
+    "exponential": lambda u: np.exp(-np.sqrt(u)),
+}
+#: The most weights in one pass over the map, and the most that are kept for another pass.
+MAX_WORK, MAX_KEPT = 10**9, 2 * 10**7
+
+#: Some targets, the data points that they can see, and the weights between them.
+Block = tuple[Integers, Integers, Floats]
+
+
+class Windows:
+    """Windows on the data's `points`, centred on each of them or on other `targets`.
+
+    An adaptive bandwidth is a number of nearest points, among which a point counts itself.
+    """
+
+    def __init__(
+        self, points: Floats, kernel: str, adaptive: bool, targets: Floats | None = None
+    ) -> None:
+        check_choice("kernel", kernel, KERNELS)
+        self.points, self.kernel, self.adaptive = points, kernel, adaptive
+        self.targets, self.n = points if targets is None else targets, len(points)
+        self._tree, self._kept, self._room = KDTree(points), dict[float, list[Block]](), 0
+        if kernel != "bisquare" and self.n * len(self.targets) > MAX_WORK:
+            raise ValueError(
+                f"The {kernel} kernel weights every pair of points, and {self.n:,} are too many. "
+                'Use kernel="bisquare".'
+            )
+
+    def keep(self) -> None:
+        """Remember weights from now on, for work that uses the same bandwidths many times."""
+        self._room = MAX_KEPT
+
+    @property
+    def most_neighbours(self) -> int:
+        """The most that an average window may hold."""
+        return min(self.n, MAX_WORK // len(self.targets))
+
+    def check(self, bandwidth: float) -> None:
+        """Require a bandwidth of the right kind, and not too much work."""
+        if self.adaptive:
+            if not (isinstance(bandwidth, float) and bandwidth.is_integer() and bandwidth >= 2):
+                check_integer("An adaptive bandwidth counts neighbours, so it", bandwidth, 2)
+            if bandwidth > self.n:
+                raise ValueError(
+                    f"The bandwidth is {bandwidth:g} neighbours, but there are only {self.n} "
+                    "areas. If it is a distance, set adaptive=False."
+                )
+            seen = bandwidth
+        else:
+            check_positive("bandwidth", bandwidth)
+            seen = self._tree.query_ball_point(self._some, bandwidth, return_length=True).mean()
+        if seen > self.most_neighbours:
+            raise ValueError(
+                f"Windows of {seen:,.0f} neighbours would take too long on this map. "
+                f"The most is {self.most_neighbours:,}."
+            )
+
+    @property
+    def _some(self) -> Floats:
+        return self.targets[:: 1 + len(self.targets) // 200]
+
+    def radius(self, neighbours: int) -> float:
+        """The typical distance that holds this many neighbours."""
+        return float(np.median(self._tree.query(self._some, [min(neighbours, self.n)])[0]))
+
+    @cached_property
+    def _groups(self) -> list[tuple[Integers, Floats, float]]:
+        """Targets that lie close together, with the centre and the radius of each group."""
+        groups, waiting = [], [np.arange(len(self.targets))]
+        while waiting:
+            xy = self.targets[rows := waiting.pop()]
+            if len(rows) > (200 if self.n <= 200 else 64):
+                waiting += np.array_split(rows[np.argsort(xy[:, np.ptp(xy, axis=0).argmax()])], 2)
+            else:
+                centre = xy.mean(axis=0)
+                groups.append((rows, centre, float(np.linalg.norm(xy - centre, axis=1).max())))
+        return groups
+
+    def blocks(self, bandwidth: float) -> Iterator[Block]:
+        """All the weights at this bandwidth."""
+        if bandwidth in self._kept:
+            yield from self._kept[bandwidth]
+        elif self.n * len(self.targets) <= self._room:
+            self._kept[bandwidth] = blocks = [
+                self._block(*group, bandwidth) for group in self._groups
+            ]
+            self._room -= sum(weights.size for _, _, weights in blocks)
+            yield from blocks
+        else:
+            yield from (self._block(*group, bandwidth) for group in self._groups)
+
+    def _block(self, rows: Integers, centre: Floats, radius: float, bandwidth: float) -> Block:
+        k = int(bandwidth)
+        if self.kernel != "bisquare" or self.n <= 200 or (self.adaptive and 2 * k > self.n):
+            seen = np.arange(self.n)
+        else:  # by the triangle inequality, no window in the group reaches further than this
+            reach = self._tree.query(centre, [k])[0][0] + radius if self.adaptive else bandwidth
+            seen = np.array(self._tree.query_ball_point(centre, 1.001 * (reach + radius)), np.intp)
+        squares = cdist(self.targets[rows], self.points[seen], "sqeuclidean")
+        if self.adaptive:  # as in mgwr, the window ends just beyond the last neighbour
+            squares /= np.partition(squares, k - 1, axis=1)[:, [k - 1]] * 1.0000001**2 + 1e-200
+        else:
+            squares /= bandwidth**2
+        return rows, seen, KERNELS[self.kernel](squares)
+
+    def sums(self, bandwidth: float, columns: Floats, power: int = 1) -> Floats:
+        """For each target, the sum of each column under the weights, or under their squares."""
+        sums = np.empty((len(self.targets), columns.shape[1]))
+        for rows, seen, weights in self.blocks(bandwidth):
+            sums[rows] = (weights if power == 1 else weights**power) @ columns[seen]
+        return sums
+
+    def cross_products(self, bandwidth: float, X: Floats, power: int = 1) -> Floats:
+        """X' W X for each target."""
+        i, j = np.triu_indices(X.shape[1])
+        matrices = np.empty((len(self.targets), X.shape[1], X.shape[1]))
+        matrices[:, i, j] = matrices[:, j, i] = self.sums(bandwidth, X[:, i] * X[:, j], power)
+        return matrices
+
+    def matrix(self, bandwidth: float) -> Floats:
+        """All the weights, as a dense matrix."""
+        W = np.zeros((len(self.targets), self.n))
+        for rows, seen, weights in self.blocks(bandwidth):
+            W[np.ix_(rows, seen)] = weights
+        return W

@@ -1,0 +1,1 @@
+"""Surfaces that are measured at points: variograms, kriging and Gaussian processes."""

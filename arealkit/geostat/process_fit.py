@@ -1,0 +1,170 @@
+"""The result of `arealkit.gp_regression`."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from arealkit._checks import check_choice, check_integer
+from arealkit._display import Summarised, Summary
+from arealkit._labels import Floats, Seed, Values
+from arealkit.geostat.supports import check_dense
+from arealkit.latent.coefficients import prior_density
+from arealkit.latent.marginals import Sample
+from arealkit.latent.mcmc import diagnose
+from arealkit.weights.geometry import centroids, in_crs
+
+if TYPE_CHECKING:
+    from arealkit.geostat.process import Regression
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ProcessFit(Summarised):
+    """Draws from the posterior of a Gaussian process regression. It reads like a `BayesFit`."""
+
+    _regression: "Regression"
+    _draws: Floats  # the coefficients, and then all three parameters
+    _chains: int
+    _seed: int
+
+    @property
+    def method(self) -> str:
+        """Always ``"mcmc"``."""
+        return "mcmc"
+
+    def draws(self) -> pd.DataFrame:
+        """The coefficients and the parameters that were not fixed, by ``chain`` and ``draw``."""
+        names, parameters = self._regression.design.X.columns, self._regression.parameters
+        counts = range(self._chains), range(len(self._draws) // self._chains)
+        index = pd.MultiIndex.from_product(counts, names=["chain", "draw"])
+        table = pd.DataFrame(self._draws, index, [*names, *(p.name for p in parameters)])
+        return table.loc[:, [True] * len(names) + [p.fixed is None for p in parameters]].copy()
+
+    def table(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The ``mean``, ``sd``, ``lower``, ``median`` and ``upper`` of each column of `draws`."""
+        draws = self.draws()
+        table = Sample(draws.to_numpy()).table(draws.columns, alpha)
+        table.loc[
+            [p.name for p in self._regression.estimated if not p.has_moments], ["mean", "sd"]
+        ] = np.nan
+        return table
+
+    @property
+    def params(self) -> pd.Series:
+        """The posterior means of the coefficients."""
+        return self.table()["mean"][: len(self._regression.priors)]
+
+    @property
+    def bse(self) -> pd.Series:
+        """Their posterior standard deviations."""
+        return self.table()["sd"][: len(self._regression.priors)]
+
+    @property
+    def priors(self) -> pd.Series:
+        """The prior of each row of `table`."""
+        listed = [*self._regression.priors, *(p.prior for p in self._regression.estimated)]
+        return pd.Series(listed, self.draws().columns, name="prior")
+
+    def prior_density(self, name: str, values: Values) -> Floats:
+        """The prior density of a parameter. A flat prior gives zeros."""
+        check_choice("name", name, names := list(self.priors.index))
+        j, at, own = names.index(name), np.asarray(values, float), self._regression
+        k = len(own.priors)
+        return prior_density(own.priors[j], at) if j < k else own.estimated[j - k].prior_density(at)
+
+    @cached_property
+    def _diagnostics(self) -> pd.DataFrame:
+        return pd.DataFrame(diagnose(self.draws().to_numpy(), self._chains), self.draws().columns)
+
+    def diagnostics(self) -> pd.DataFrame:
+        """ArviZ's ``r_hat``, ``ess`` and ``ess_tail``."""
+        return self._diagnostics.copy()
+
+    def to_arviz(self) -> Any:
+        """The `draws`, as a DataTree for ArviZ."""
+        from arviz_base import from_dict
+
+        columns = self.draws().items()
+        return from_dict(
+            {
+                "posterior": {
+                    name.replace("/", "_"): each.to_numpy().reshape(self._chains, -1)
+                    for name, each in columns
+                }
+            }
+        )
+
+    def _surfaces(
+        self, targets: gpd.GeoDataFrame | None, size: int, rng: np.random.Generator, joint: bool
+    ) -> tuple[Floats, Floats]:
+        """Draws of the parameters, and for each a draw of the surface."""
+        check_integer("size", size, 1)
+        own = self._regression
+        xy = None if targets is None else centroids(in_crs(targets, own.crs))
+        if xy is not None and own.knots is None:
+            check_dense(
+                len(xy),
+                "Use fewer targets, or joint=False.",
+                3000 if joint else 10**8 // len(own.xy),
+            )
+        chosen = self._draws[rng.choice(len(self._draws), size, replace=size > len(self._draws))]
+        X, y = own.design.X.to_numpy(), own.design.y.to_numpy()
+        return chosen, np.array(
+            [own.covariance(row[-3:]).surface(y - X @ row[:-3], xy, joint, rng) for row in chosen]
+        )
+
+    def surface(
+        self,
+        targets: gpd.GeoDataFrame | None = None,
+        size: int = 200,
+        seed: Seed = None,
+        *,
+        joint: bool = True,
+    ) -> pd.DataFrame:
+        """Draws of w, the spatial part alone, with a column for each. By default it is at the data.
+
+        Unless `joint`, each target's draws are right but their correlations are not, which is
+        quicker.
+        """
+        found = self._surfaces(
+            targets, size, np.random.default_rng(self._seed if seed is None else seed), joint
+        )[1]
+        return pd.DataFrame(
+            found.T, (self._regression.design.y if targets is None else targets).index
+        )
+
+    def predict(
+        self,
+        targets: gpd.GeoDataFrame,
+        size: int = 200,
+        seed: Seed = None,
+        *,
+        joint: bool = True,
+        noise: bool = True,
+    ) -> pd.DataFrame:
+        """Draws of new measurements at some targets: trend, `surface` and `noise`."""
+        rng = np.random.default_rng(self._seed if seed is None else seed)
+        X = self._regression.design.matrix_for(targets, None).to_numpy()
+        chosen, surfaces = self._surfaces(targets, size, rng, joint)
+        return pd.DataFrame(
+            rng.normal(chosen[:, :-3] @ X.T + surfaces, chosen[:, [-2]] * noise).T, targets.index
+        )
+
+    def summary(self) -> Summary:
+        """The model, the priors, and the table of parameters."""
+        own = self._regression
+        form = (
+            "in full"
+            if own.knots is None
+            else f"{'modified ' * own.modified}predictive process on {len(own.knots)} knots"
+        )
+        facts = {"data": f"{len(own.xy)} points", "process": f"{own.model.kind}, {form}"}
+        facts |= {p.name: p.show(p.fixed) for p in own.parameters if p.fixed is not None}
+        facts |= {f"prior of {name}": repr(prior) for name, prior in self.priors.items()}
+        table = self.table().assign(
+            r_hat=self._diagnostics["r_hat"].round(3), ess=self._diagnostics["ess"].round()
+        )
+        return Summary(f"Gaussian process regression: {own.design.formula}", facts, table)

@@ -1,0 +1,52 @@
+"""The priors of regression coefficients, and the scales that default priors are set by."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from arealkit import priors
+from arealkit._checks import listing
+from arealkit._labels import Floats
+from arealkit.design import INTERCEPT
+from arealkit.linalg import tall
+from arealkit.priors import Normal, Prior
+from arealkit.regression.least_squares import is_exact
+
+CoefficientPriors = Prior | Mapping[str, Prior] | None
+
+
+def residual_sd(X: Floats, y: Floats) -> float:
+    """The typical size of what least squares leaves."""
+    basis = tall.qr(X)[0]
+    if is_exact(residuals := y - basis @ (basis.T @ y), y):
+        raise ValueError("The formula gives the response exactly, so there is no noise to model.")
+    return float(np.sqrt(np.mean(residuals**2)))
+
+
+def coefficient_priors(
+    given: CoefficientPriors, names: pd.Index, columns: Floats, unit: float
+) -> list[Normal]:
+    """A prior for each column, of which the first have `names`.
+
+    By default, a change of one sd in a regressor may move the linear predictor by about 10 `unit`.
+    """
+    chosen: dict[str | None, Prior] = {}
+    if given is not None:
+        chosen = dict(given.items()) if isinstance(given, Mapping) else dict.fromkeys(names, given)
+    if unknown := [name for name in chosen if name not in names]:
+        raise ValueError(f"There is no coefficient {listing(unknown)}, only {listing(names, 30)}.")
+    found = []
+    for j, spread in enumerate(columns.std(axis=0)):
+        name = names[j] if j < len(names) else None
+        level = name == INTERCEPT or INTERCEPT not in names
+        default = priors.flat() if level else priors.normal(0, 10 * unit / spread)
+        if not isinstance(each := chosen.get(name, default), Normal):
+            raise ValueError(f"The prior of {name!r} must be normal or flat; got {each!r}.")
+        found.append(each)
+    return found
+
+
+def prior_density(prior: Normal, values: Floats) -> Floats:
+    """A coefficient's prior density. A flat prior gives zeros."""
+    return np.exp(prior.log_density(values)) / (prior.sd * np.sqrt(2 * np.pi))

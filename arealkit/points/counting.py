@@ -1,0 +1,95 @@
+"""From points to counts in areas."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.special import chdtr, chdtrc
+
+from arealkit._checks import check_choice, check_integer, listing, warn
+from arealkit.explore.inference import ALTERNATIVES
+from arealkit.points.window import Points, Region, Window, coordinates
+from arealkit.weights.geometry import label_ranks, planar_shapes
+
+
+def quadrats(window: Region, across: int = 5, up: int | None = None) -> gpd.GeoDataFrame:
+    """A grid over the window's box, cut to the window. Cells are numbered from the bottom left.
+
+    Without `up`, the cells are as nearly square as they can be.
+
+    Examples
+    --------
+    >>> from shapely import box
+    >>> ak.points.quadrats(box(0, 0, 4, 2), 2).area.tolist()
+    [4.0, 4.0]
+    """
+    region = Window(window)
+    check_integer("across", across, 1)
+    width, height = region.high - region.low
+    check_integer("up", up := max(1, round(across * height / width)) if up is None else up, 1)
+    if across * up > 4 * 10**6:
+        raise ValueError(f"{across * up:,} cells are too many. The most is 4 million.")
+    x, y = np.meshgrid(*map(np.linspace, region.low, region.high, (across + 1, up + 1)))
+    cells = shapely.box(x[:-1, :-1], y[:-1, :-1], x[1:, 1:], y[1:, 1:]).ravel()
+    cut = ~shapely.covers(region.shape, cells)
+    cells[cut] = shapely.intersection(cells[cut], region.shape)
+    frame = gpd.GeoDataFrame(geometry=cells, crs=region.crs)
+    return frame[frame.area > 1e-12 * width * height / len(cells)]
+
+
+def count_in(points: Points, areas: gpd.GeoDataFrame) -> pd.Series:
+    """The number of points in each area. One on a border goes to the label that sorts first.
+
+    Examples
+    --------
+    >>> ak.points.count_in([[0.5, 1.5], [1, 1], [1.5, 0.5]], ak.datasets.toy_grid()).tolist()
+    [2, 0, 0, 1]
+    """
+    shapes = planar_shapes(areas)
+    xy, labels = coordinates(points, areas.crs)
+    area, point = shapely.STRtree(shapely.points(xy)).query(shapes, "intersects")
+    ranks, first = label_ranks(areas.index), np.full(len(xy), len(areas))
+    np.minimum.at(first, point, ranks[area])
+    if (lost := first == len(areas)).any():
+        warn(
+            f"{lost.sum()} points are in no area, and were not counted: {listing(labels[lost], 4)}."
+        )
+    return pd.Series(np.bincount(first, minlength=len(areas))[ranks], areas.index, name="count")
+
+
+def quadrat_test(
+    points: Points,
+    window: Region,
+    across: int = 5,
+    up: int | None = None,
+    alternative: str = "two-sided",
+) -> pd.Series:
+    """Pearson's test of whether counts in `quadrats` are as even as those of uniform points.
+
+    ``"greater"`` looks for counts that vary more, as with clusters, and ``"less"`` for regularity.
+
+    Returns
+    -------
+    pandas.Series
+        The ``dispersion``, which is ``statistic`` over ``df``, and the ``p_value``.
+
+    Examples
+    --------
+    >>> from shapely import box
+    >>> test = ak.points.quadrat_test(ak.datasets.load("longleaf"), box(0, 0, 200, 200))
+    >>> bool(test["dispersion"] > 5)
+    True
+    """
+    check_choice("alternative", alternative, ALTERNATIVES)
+    xy, cells = Window(window).pattern(points)[0], quadrats(window, across, up)
+    if len(cells) < 2:
+        raise ValueError("The test needs at least two quadrats.")
+    expected = len(xy) * cells.area / cells.area.sum()
+    if (expected < 5).mean() > 0.2:
+        warn(
+            "Over a fifth of the quadrats expect fewer than 5 points, so the p-value is only rough."
+        )
+    statistic, df = float(((count_in(xy, cells) - expected) ** 2 / expected).sum()), len(cells) - 1
+    tails = {"less": chdtr(df, statistic), "greater": chdtrc(df, statistic)}
+    p = tails.get(alternative, 2 * min(tails.values()))
+    return pd.Series({"dispersion": statistic / df, "statistic": statistic, "df": df, "p_value": p})

@@ -1,0 +1,167 @@
+"""Monte Carlo tests for a whole curve."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from arealkit._checks import ArealWarning, check_integer
+from arealkit._display import Summarised, Summary
+from arealkit._labels import Seed, Values, as_series
+from arealkit._progress import progress_bar
+from arealkit.points.second_order import ripley_l
+from arealkit.points.simulation import scatter
+from arealkit.points.window import Points, Region, Window
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Envelope(Summarised):
+    """A curve, among curves from a null model.
+
+    Attributes
+    ----------
+    table
+        At each ``r``: the ``observed`` value, and the ``mean``, ``lower`` and ``upper`` extremes of
+        the simulated ones. A curve may leave that band *somewhere* by chance.
+    p_value
+        For the whole curve: the share of curves that lie as far out, for as many distances.
+    """
+
+    name: str
+    table: pd.DataFrame
+    simulations: int
+    p_value: float
+
+    def summary(self) -> Summary:
+        """The test of the whole curve."""
+        above, below = (
+            int(self.table.eval(side).sum()) for side in ("observed > upper", "observed < lower")
+        )
+        facts = {
+            "distances": f"{len(self.table)}: {above} above the band, {below} below",
+            "p-value": f"{self.p_value:.3g}",
+        }
+        return Summary(f"Envelope of {self.name}, from {self.simulations} simulations", facts)
+
+
+def _among(
+    observed: pd.DataFrame,
+    again: Callable[[], pd.DataFrame],
+    simulations: int,
+    progress: bool | None,
+) -> Envelope:
+    check_integer("simulations", simulations, 2)
+    if (
+        not isinstance(observed, pd.DataFrame)
+        or list(observed)[:1] != ["r"]
+        or observed.shape[1] != 2
+    ):
+        raise ValueError("The statistic must return a table with a column r and one other.")
+    rows = [observed.iloc[:, 1].to_numpy()]
+    with (
+        progress_bar(simulations, "Simulating", progress) as bar,
+        warnings.catch_warnings(action="ignore", category=ArealWarning),
+    ):
+        for _ in range(simulations):
+            if not (table := again())["r"].equals(observed["r"]):
+                raise ValueError(
+                    "The statistic must use the same distances every time. Give it r=."
+                )
+            rows.append(table.iloc[:, 1].to_numpy())
+            bar.update()
+    curves = pd.DataFrame(rows)
+    # Rank the curves from the outside in, at each distance. One curve is further out than another
+    # if its lowest rank is lower or, failing that, its next lowest, and so on.
+    ranks = np.minimum(curves.rank(), curves.rank(ascending=False)).fillna(len(curves))
+    depths = [tuple(row) for row in np.sort(ranks, axis=1).tolist()]
+    p_value = sum(depth <= depths[0] for depth in depths) / len(depths)
+    columns = {
+        "r": observed["r"].to_numpy(),
+        "observed": rows[0],
+        "mean": curves[1:].mean(),
+        "lower": curves[1:].min(),
+        "upper": curves[1:].max(),
+    }
+    return Envelope(
+        observed.columns[1],
+        pd.DataFrame(columns),
+        simulations,
+        p_value,
+    )
+
+
+def envelope(
+    points: Points,
+    window: Region,
+    statistic: Callable[..., pd.DataFrame] = ripley_l,
+    r: ArrayLike | None = None,
+    simulations: int = 99,
+    seed: Seed = None,
+    *,
+    simulate: Callable[[np.random.Generator], Points] | None = None,
+    progress: bool | None = None,
+) -> Envelope:
+    """Compare a pattern with simulated ones.
+
+    Parameters
+    ----------
+    statistic
+        A function of points, window and r, such as `ripley_k`, `nearest_g` or `pair_correlation`.
+    simulate
+        Makes a pattern from a Generator. By default it has as many points, placed uniformly.
+
+    Examples
+    --------
+    >>> from shapely import box
+    >>> cells = ak.datasets.load("cells")
+    >>> ak.points.envelope(cells, box(0, 0, 1, 1), simulations=19, seed=1).p_value
+    0.05
+    """
+    region, rng = Window(window), np.random.default_rng(seed)
+    observed = statistic(points, window, r)
+    n, at = len(region.pattern(points)[0]), observed["r"].to_numpy()
+
+    def again() -> pd.DataFrame:
+        if simulate is not None:
+            return statistic(simulate(rng), window, at)
+        xy = scatter(n, region, rng)
+        return statistic(
+            region.series(xy) if isinstance(points, gpd.GeoDataFrame | gpd.GeoSeries) else xy,
+            region.shape,
+            at,
+        )
+
+    return _among(observed, again, simulations, progress)
+
+
+def random_labelling(
+    marks: Values,
+    statistic: Callable[[pd.Series], pd.DataFrame],
+    simulations: int = 99,
+    seed: Seed = None,
+    *,
+    progress: bool | None = None,
+) -> Envelope:
+    """Keep the locations and shuffle the marks, to test whether marks ignore locations.
+
+    `statistic` takes a Series of marks, and returns a table with ``r`` and one other column.
+
+    Examples
+    --------
+    >>> from shapely import box
+    >>> pines, plot = ak.datasets.load("longleaf"), box(0, 0, 200, 200)
+    >>> curve = lambda sizes: ak.points.mark_correlation(pines, plot, sizes, [2, 5, 10])
+    >>> ak.points.random_labelling(pines["diameter"], curve, 19, seed=1).p_value
+    0.05
+    """
+    given, rng = as_series(marks, "marks"), np.random.default_rng(seed)
+    return _among(
+        statistic(given.copy()),
+        lambda: statistic(given.iloc[rng.permutation(len(given))].set_axis(given.index)),
+        simulations,
+        progress,
+    )

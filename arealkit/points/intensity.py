@@ -1,0 +1,156 @@
+"""Kernel estimates of how thickly points lie, and of how cases compare with controls."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from arealkit._checks import check_choice, check_integer, check_positive
+from arealkit._labels import Floats, Integers, Seed, Values, align, require
+from arealkit.points.window import Points, Region, Window, coordinates
+
+
+def _kernels(targets: Floats, xy: Floats, sd: float) -> Iterator[tuple[Integers, Floats]]:
+    """Normal densities from some targets at a time to every point."""
+    if len(targets) * len(xy) > 2 * 10**9:
+        raise ValueError(
+            f"{len(xy):,} points by {len(targets):,} targets is too much work. Use fewer targets."
+        )
+    for rows in np.array_split(np.arange(len(targets)), 1 + len(targets) * len(xy) // 2_000_000):
+        yield (
+            rows,
+            np.exp(cdist(targets[rows], xy, "sqeuclidean") / (-2 * sd**2)) / (2 * np.pi * sd**2),
+        )
+
+
+def _bandwidth(bandwidth: float | None, window: Window) -> float:
+    sd = float((window.high - window.low).min() / 8) if bandwidth is None else bandwidth
+    check_positive("bandwidth", sd)
+    return sd
+
+
+def kernel_intensity(
+    points: Points,
+    window: Region,
+    targets: Points | None = None,
+    bandwidth: float | None = None,
+    correction: str = "uniform",
+) -> pd.Series:
+    """The expected points per unit of area, from a normal bump on each point.
+
+    Parameters
+    ----------
+    targets
+        Where to estimate it. It is missing outside the window. By default it is at the points
+        themselves, each left out of its own estimate, as `ripley_k` needs.
+    bandwidth
+        The standard deviation of the bump. By default, an eighth of the window's shorter side.
+    correction
+        For the part of a bump that is outside the window. ``"uniform"`` divides by the share inside
+        around the target, and is unbiased for a flat intensity. ``"diggle"`` does so around each
+        point, so that the surface adds up to their number. Or ``"none"``.
+
+    Examples
+    --------
+    >>> from shapely import box
+    >>> ak.points.kernel_intensity([[0, 0]], box(0, 0, 99, 99), [[0, 0]], 1).round(3).tolist()
+    [0.637]
+    """
+    check_choice("correction", correction, ("uniform", "diggle", "none"))
+    region = Window(window)
+    (xy, labels), sd = region.pattern(points, 1), _bandwidth(bandwidth, region)
+    at, labels = (xy, labels) if targets is None else coordinates(targets, region.crs)
+    weights = 1 / region.kernel_share(xy, sd) if correction == "diggle" else np.ones(len(xy))
+    found = np.empty(len(at))
+    for rows, kernels in _kernels(at, xy, sd):
+        if targets is None:
+            kernels[np.arange(len(rows)), rows] = 0
+        found[rows] = kernels @ weights
+    inside = region.contains(at) | (targets is None)
+    if correction == "uniform":
+        found[inside] /= region.kernel_share(at[inside], sd)
+    return pd.Series(found, labels, name="intensity").where(inside)
+
+
+def intensity_bandwidth(points: Points, window: Region) -> float:
+    """The bandwidth at which the other points best predict each one, under Diggle's correction.
+
+    Examples
+    --------
+    >>> from shapely import box
+    >>> ak.points.intensity_bandwidth(ak.datasets.load("redwood"), box(0, -1, 1, 0)) < 0.1
+    True
+    """
+    region = Window(window)
+    xy = region.pattern(points)[0]
+    largest = float(np.linalg.norm(region.high - region.low)) / 2
+    tried = np.geomspace(max(KDTree(xy).query(xy, [2])[0].mean() / 2, largest / 1000), largest, 40)
+    with np.errstate(divide="ignore"):  # the surface adds up to n, so only this term matters
+        scores = [
+            np.log(kernel_intensity(xy, region.shape, None, sd, "diggle")).sum() for sd in tried
+        ]
+    return float(tried[np.argmax(scores)])
+
+
+def relative_risk(
+    points: Points,
+    window: Region,
+    is_case: Values,
+    targets: Points,
+    bandwidth: float | None = None,
+    permutations: int = 0,
+    seed: Seed = None,
+) -> pd.DataFrame:
+    """Where cases are commoner than controls would lead you to expect.
+
+    Both are smoothed with one `bandwidth`, so the edge correction cancels.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each target, the local ``share`` of cases, and the ``risk``: their local odds over their
+        overall odds. With `permutations` of the labels, a
+        ``p_value`` for a high risk, which does not allow for the number of targets, and
+        ``p_adjusted``, which does. Targets outside the window, or over three bandwidths from every
+        point, have none of these.
+
+    Examples
+    --------
+    >>> from shapely import box
+    >>> ak.points.relative_risk([[1, 1], [3, 1]], box(0, 0, 4, 2), [1, 0], [[2, 1]], 1)
+       share  risk
+    0    0.5   1.0
+    """
+    check_integer("permutations", permutations, 0)
+    region = Window(window)
+    (xy, labels), sd = region.pattern(points), _bandwidth(bandwidth, region)
+    cases, (at, places) = align(is_case, labels, "is_case")[0], coordinates(targets, region.crs)
+    require(pd.Series(np.isin(cases, (0, 1)), labels), "is_case is neither true nor false")
+    if not 0 < (overall := cases.mean()) < 1:
+        raise ValueError("There must be both cases and controls.")
+    usable = region.contains(at) & (KDTree(xy).query(at)[0] < 3 * sd)
+    if not usable.any():
+        raise ValueError("No target is in the window and near the points. Check their coordinates.")
+    labellings = np.tile(cases, (permutations + 1, 1))
+    labellings[1:] = np.random.default_rng(seed).permuted(labellings[1:], axis=1)
+    share, p, score, highest = *np.empty((3, usable.sum())), np.full(permutations + 1, -np.inf)
+    for rows, kernels in _kernels(at[usable], xy, sd):
+        kernels /= kernels.sum(axis=1, keepdims=True)
+        shares = kernels @ labellings.T
+        scores = (shares - overall) / (len(xy) ** 0.5 * kernels.std(axis=1, keepdims=True) + 1e-100)
+        share[rows], score[rows], highest = (
+            shares[:, 0],
+            scores[:, 0],
+            np.maximum(highest, scores.max(axis=0)),
+        )
+        p[rows] = (shares >= shares[:, :1] * (1 - 1e-12)).mean(axis=1)
+    with np.errstate(divide="ignore"):
+        columns = {
+            "share": share,
+            "risk": share / np.maximum(1 - share, 0) * (1 - overall) / overall,
+        }
+    if permutations:
+        columns |= {"p_value": p, "p_adjusted": (highest >= score[:, None] - 1e-12).mean(axis=1)}
+    return pd.DataFrame(columns, np.flatnonzero(usable)).reindex(range(len(at))).set_axis(places)

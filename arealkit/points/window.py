@@ -1,0 +1,169 @@
+"""The region in which points were looked for, and the geometry that edge corrections need."""
+
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, owens_t
+
+from arealkit._checks import listing
+from arealkit._labels import Floats, Integers, require
+from arealkit.weights.geometry import in_crs, planar_shapes, rounding_error
+
+Points: TypeAlias = gpd.GeoDataFrame | gpd.GeoSeries | ArrayLike
+Region: TypeAlias = shapely.Geometry | gpd.GeoDataFrame | gpd.GeoSeries
+
+
+def coordinates(points: Points, crs: Any = None) -> tuple[Floats, pd.Index]:
+    """Planar coordinates, in this `crs` if there is one, and the labels of the points."""
+    if isinstance(points, gpd.GeoDataFrame | gpd.GeoSeries):
+        if len(points) == 0:
+            return np.empty((0, 2)), points.index
+        shapes = planar_shapes(points if crs is None else in_crs(points, crs))
+        require(
+            pd.Series(shapely.get_type_id(shapes) == 0, points.index),
+            "The geometry is not a single point",
+        )
+        return shapely.get_coordinates(shapes), points.index
+    try:
+        xy = np.array(points, float)
+    except (TypeError, ValueError):
+        xy = np.empty(0)
+    if xy.ndim != 2 or xy.shape[1] != 2 or not np.isfinite(xy).all():
+        raise ValueError(
+            "points must be a GeoDataFrame of points, or finite numbers in two columns."
+        )
+    return xy, points.index if isinstance(points, pd.DataFrame) else pd.RangeIndex(len(xy))
+
+
+class Window:
+    """A polygon, perhaps in several parts and with holes."""
+
+    def __init__(self, region: Region) -> None:
+        self.crs = getattr(region, "crs", None)
+        if isinstance(region, gpd.GeoDataFrame | gpd.GeoSeries):
+            region = shapely.union_all(planar_shapes(region))
+        if not isinstance(region, shapely.Polygon | shapely.MultiPolygon) or not region.area > 0:
+            raise ValueError(
+                f"The window must be a polygon with an area; got {type(region).__name__}."
+            )
+        if not region.is_valid:
+            raise ValueError(
+                f"The window is invalid ({shapely.is_valid_reason(region)}). Use "
+                "shapely.make_valid."
+            )
+        self.shape, self.area = shapely.orient_polygons(region), region.area
+        self.low, self.high = np.reshape(region.bounds, (2, 2))
+        self.is_rectangle = bool(np.isclose(self.area, np.prod(self.high - self.low), 1e-12, 0))
+        self.slack = 100 * rounding_error(np.array(region.bounds))
+        shapely.prepare(self.shape)
+
+    def contains(self, xy: Floats) -> np.ndarray:
+        """Which points are inside, or on the edge."""
+        return shapely.intersects_xy(self.shape, *xy.T)
+
+    def pattern(self, points: Points, least: int = 2) -> tuple[Floats, pd.Index]:
+        """The `coordinates` of enough points, which must all be in the window."""
+        xy, labels = coordinates(points, self.crs)
+        if len(xy) < least:
+            raise ValueError(f"At least {least} points are needed; got {len(xy)}.")
+        outside = ~self.contains(xy)
+        outside[outside] = ~shapely.dwithin(self.shape, shapely.points(xy[outside]), self.slack)
+        if outside.any():
+            raise ValueError(
+                f"The points {listing(labels[outside])} lie outside the window. Check that both "
+                "are in the same coordinates, or drop them."
+            )
+        return xy, labels
+
+    def clearance(self, xy: Floats) -> Floats:
+        """The distance from each point to the edge."""
+        if self.is_rectangle:
+            return np.abs(np.minimum(xy - self.low, self.high - xy)).min(axis=1)
+        return shapely.distance(self.shape.boundary, shapely.points(xy))
+
+    @cached_property
+    def _edges(self) -> tuple[Floats, Floats, Floats]:
+        """The start, the direction and the length of each edge. The inside is on its left."""
+        corners, ring = shapely.get_coordinates(
+            shapely.get_rings(shapely.get_parts(self.shape)), return_index=True
+        )
+        steps = np.diff(corners, axis=0)
+        real = (np.diff(ring) == 0) & steps.any(axis=1)
+        lengths = np.linalg.norm(steps[real], axis=1)
+        return corners[:-1][real], steps[real] / lengths[:, None], lengths
+
+    def _triangles(self, xy: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """Each point makes a triangle with each edge, and their signed sum is the window.
+
+        Returned are its sign, its height, and where the edge starts and ends from the height's
+        foot.
+        """
+        corners, along, lengths = self._edges
+        dx, dy = corners[:, 0] - xy[:, :1], corners[:, 1] - xy[:, 1:]
+        height, start = dx * along[:, 1] - dy * along[:, 0], dx * along[:, 0] + dy * along[:, 1]
+        return (
+            np.sign(height) * (np.abs(height) > self.slack),
+            np.maximum(np.abs(height), self.slack),
+            start,
+            start + lengths,
+        )
+
+    def _batches(self, count: int) -> list[Integers]:
+        return np.array_split(np.arange(count), 1 + count * len(self._edges[2]) // 2_000_000)
+
+    def circle_share(self, xy: Floats, centre: Integers, radius: Floats) -> Floats:
+        """The share of the circumference that is in the window, for circles about some points."""
+        share, cut = np.ones(len(radius)), np.flatnonzero(radius > self.clearance(xy)[centre])
+        cut = cut[np.argsort(centre[cut], kind="stable")]
+        for batch in self._batches(len(cut)):
+            points, which = np.unique(centre[circles := cut[batch]], return_inverse=True)
+            sign, height, start, end = self._triangles(xy[points])
+            whole = (sign * (np.arctan2(end, height) - np.arctan2(start, height))).sum(axis=1)
+            # A direction is lost wherever an edge comes inside the circle.
+            c, e = np.nonzero(
+                np.hypot(height, np.clip(0, start, end))[which] < radius[circles, None]
+            )
+            sign, height, start, end = (part[which[c], e] for part in (sign, height, start, end))
+            chord = np.sqrt(np.maximum(radius[circles][c] ** 2 - height**2, 0))
+            lost = np.arctan2(np.minimum(end, chord), height) - np.arctan2(
+                np.maximum(start, -chord), height
+            )
+            share[circles] = (whole[which] - np.bincount(c, sign * lost, len(circles))) / (
+                2 * np.pi
+            )
+        return share
+
+    def overlap(self, shifts: Floats) -> Floats:
+        """The share of the window that is still inside it after each shift."""
+        if self.is_rectangle:
+            return np.prod(np.maximum(1 - np.abs(shifts) / (self.high - self.low), 0), axis=1)
+        if len(shifts) * len(self._edges[2]) > 2 * 10**7:
+            raise ValueError(
+                'This window is too slow to shift so often. Use correction="isotropic".'
+            )
+        moved = (shapely.transform(self.shape, shift.__add__) for shift in shifts)
+        return np.array([self.shape.intersection(each).area for each in moved]) / self.area
+
+    def kernel_share(self, xy: Floats, sd: float) -> Floats:
+        """The share of a normal kernel about each point that is in the window."""
+        if self.is_rectangle:
+            return np.prod(ndtr((self.high - xy) / sd) - ndtr((self.low - xy) / sd), axis=1)
+        share = np.empty(len(xy))
+        for batch in self._batches(len(xy)):
+            sign, height, start, end = self._triangles(xy[batch])
+            wedge = (np.arctan2(end, height) - np.arctan2(start, height)) / (2 * np.pi)
+            # Owen's T is the part of a wedge that lies beyond its edge.
+            near = np.hypot(height, np.clip(0, start, end)) < 8 * sd
+            h = height[near]
+            wedge[near] -= owens_t(h / sd, end[near] / h) - owens_t(h / sd, start[near] / h)
+            share[batch] = (sign * wedge).sum(axis=1)
+        return share
+
+    def series(self, xy: Floats) -> gpd.GeoSeries:
+        """Coordinates as points in this window's CRS."""
+        return gpd.GeoSeries(shapely.points(xy), crs=self.crs)
