@@ -24,6 +24,13 @@ parts:
       - file: book/12-counts
       - file: book/13-disease-mapping
       - file: book/14-varying-coefficients
+  - caption: Local and continuous
+    numbered: 2
+    chapters:
+      - file: book/15-gwr
+      - file: book/16-kriging
+      - file: book/17-bayesian-geostatistics
+      - file: book/18-point-patterns
   - caption: Appendices
     chapters:
       - file: book/appendices/lecture-map
@@ -39,6 +46,9 @@ parts:
           - file: book/api/regression
           - file: book/api/fields
           - file: book/api/mixed
+          - file: book/api/geographic
+          - file: book/api/geostat
+          - file: book/api/points
           - file: book/api/plot
       - file: book/appendices/data
       - file: book/appendices/notation

@@ -51,29 +51,27 @@ def search(
         least, low = (max(windows.radius(each), 1e-6 * span) / narrower for each in (fewest, usual))
         high = 2 * span if most == n else windows.radius(most // 2)
     tried: list[float] = []
-    for bandwidth in spaced(low, high, 2 + int(np.log(high / low) / np.log(1.5))):
+    windows.expect(4 * low)
+    for bandwidth in spaced(low, high, 2 + int(np.log(high / low) / np.log(1.8))):
         tried.append(bandwidth)
-        if (
-            n > 10_000
-            and min(tried, key=score) in tried[:-3]
-            and score(min(tried, key=score)) < np.inf
-        ):
-            break  # wide windows are costly here, and the score has been rising for a while
+        best = min(tried, key=score)
+        if n > 1000 and best in tried[:-2] and score(best) < np.inf:
+            # Wide windows are costly, and the score is rising. Only the widest may yet be better.
+            tried += [high] * (n <= 10_000 and bandwidth < high)
+            break
     if thorough and windows.adaptive and n <= 400:
         tried = np.arange(low, high + 1).tolist()
     if min(tried, key=score) == tried[0] and score(tried[0]) < np.inf:
         tried = sorted({*spaced(least, low, 6), *tried})
-    for _ in range(12 if thorough else 1):
-        at = tried.index(min(tried, key=score))
+    for _ in range(40 if thorough else 3):  # halve the wider gap beside the best so far
+        at = tried.index(best := min(tried, key=score))
         below, above = tried[max(at - 1, 0)], tried[min(at + 1, len(tried) - 1)]
-        if above - below < 1e-5 * above:
+        if above - below < (1e-5 if n <= 10_000 else 0.2) * above:
             break
-        close = windows.adaptive and above - below <= 12
-        new = (
-            np.arange(below, above).tolist()
-            if close
-            else spaced(below, tried[at], 4) + spaced(tried[at], above, 4)
-        )
-        tried = sorted({*tried, *new})
+        windows.expect(above)
+        gaps = sorted([(below, best), (best, above)], key=lambda gap: gap[0] / gap[1])
+        if not (new := [b for gap in gaps for b in spaced(*gap, 3) if b not in tried]):
+            break
+        tried = sorted([*tried, new[0]])
     best = min(tried, key=score)
     return best if score(best) < np.inf else np.nan

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
@@ -18,6 +19,8 @@ KERNELS = {
 }
 #: The most weights in one pass over the map, and the most that are kept for another pass.
 MAX_WORK, MAX_KEPT = 10**9, 2 * 10**7
+#: As in mgwr, an adaptive window ends just beyond its last neighbour.
+STRETCH = 1.0000001
 
 #: Some targets, the data points that they can see, and the weights between them.
 Block = tuple[Integers, Integers, Floats]
@@ -36,6 +39,7 @@ class Windows:
         self.points, self.kernel, self.adaptive = points, kernel, adaptive
         self.targets, self.n = points if targets is None else targets, len(points)
         self._tree, self._kept, self._room = KDTree(points), dict[float, list[Block]](), 0
+        self._nearest = np.empty((0, 0)), np.empty((0, 0), np.intp)  # distances and positions
         if kernel != "bisquare" and self.n * len(self.targets) > MAX_WORK:
             raise ValueError(
                 f"The {kernel} kernel weights every pair of points, and {self.n:,} are too many. "
@@ -45,6 +49,13 @@ class Windows:
     def keep(self) -> None:
         """Remember weights from now on, for work that uses the same bandwidths many times."""
         self._room = MAX_KEPT
+
+    def expect(self, neighbours: float) -> None:
+        """Prepare for many adaptive bandwidths up to this one, by listing the neighbours once."""
+        count, listed = int(neighbours), self._nearest[0].shape[1]
+        small = self.n > 1000 and listed < count <= min(self.n / 4, MAX_KEPT / len(self.targets))
+        if self.adaptive and self.kernel == "bisquare" and small:
+            self._nearest = self._tree.query(self.targets, count, workers=-1)
 
     @property
     def most_neighbours(self) -> int:
@@ -113,14 +124,25 @@ class Windows:
             reach = self._tree.query(centre, [k])[0][0] + radius if self.adaptive else bandwidth
             seen = np.array(self._tree.query_ball_point(centre, 1.001 * (reach + radius)), np.intp)
         squares = cdist(self.targets[rows], self.points[seen], "sqeuclidean")
-        if self.adaptive:  # as in mgwr, the window ends just beyond the last neighbour
-            squares /= np.partition(squares, k - 1, axis=1)[:, [k - 1]] * 1.0000001**2 + 1e-200
+        if self.adaptive:
+            squares /= np.partition(squares, k - 1, axis=1)[:, [k - 1]] * STRETCH**2 + 1e-200
         else:
             squares /= bandwidth**2
         return rows, seen, KERNELS[self.kernel](squares)
 
     def sums(self, bandwidth: float, columns: Floats, power: int = 1) -> Floats:
         """For each target, the sum of each column under the weights, or under their squares."""
+        distances, positions = (part[:, : int(bandwidth)] for part in self._nearest)
+        if distances.shape[1] == bandwidth:
+            weights = KERNELS[self.kernel](
+                (distances / (STRETCH * distances[:, -1:] + 1e-100)) ** 2
+            )
+            starts = np.arange(0, weights.size + 1, int(bandwidth))
+            shape = len(self.targets), self.n
+            return (
+                sparse.csr_array(((weights**power).ravel(), positions.ravel(), starts), shape)
+                @ columns
+            )
         sums = np.empty((len(self.targets), columns.shape[1]))
         for rows, seen, weights in self.blocks(bandwidth):
             sums[rows] = (weights if power == 1 else weights**power) @ columns[seen]

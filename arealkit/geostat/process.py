@@ -135,7 +135,7 @@ class Regression:
             raise ValueError(
                 "The covariance matrix is singular at the start. Allow a larger noise_sd."
             )
-        proposal, rows, warmup = Spread(self.at, centre, peak.curvature).proposal(), [], 20
+        proposal, rows, warmup = Spread(self.at, centre, peak.curvature, depth=8).proposal(), [], 20
         with progress_bar(chains * (warmup + draws), "Sampling", progress) as bar:
             for own in rng.spawn(chains):
                 point = self.at(proposal.draw(own)) or centre
@@ -167,7 +167,7 @@ def gp_regression(
     decay: Setting = None,
     prior: CoefficientPriors = None,
     chains: int = 4,
-    draws: int = 500,
+    draws: int = 1000,
     seed: Seed = None,
     progress: bool | None = None,
 ) -> ProcessFit:

@@ -36,10 +36,15 @@ class Spread(Generic[Point]):
     """
 
     def __init__(
-        self, visit: Callable[[Floats, Point], Point | None], centre: Point, curvature: Floats
+        self,
+        visit: Callable[[Floats, Point], Point | None],
+        centre: Point,
+        curvature: Floats,
+        depth: float = DEPTH,
     ) -> None:
         values, axes = np.linalg.eigh(curvature)
         curvature, self._visit = axes * np.maximum(values, 0.1) @ axes.T, visit
+        self._depth = depth
         self.on_grid = len(centre.t) <= GRID_DIMENSIONS
         if self.on_grid:
             self.points = self._grid(centre, np.minimum(1.5 / np.sqrt(curvature.diagonal()), 1.5))
@@ -54,7 +59,7 @@ class Spread(Generic[Point]):
         origin, best = (0,) * len(steps), centre.log_density
         cells: dict[tuple[int, ...], Point | None] = {origin: centre}
         waiting = [(-best, origin, centre)]
-        while waiting and -waiting[0][0] > best - DEPTH:
+        while waiting and -waiting[0][0] > best - self._depth:
             _, cell, point = heapq.heappop(waiting)
             for beside in _beside(cell):
                 if beside not in cells:

@@ -51,7 +51,7 @@ def coefficient_map(
         raise ValueError(
             "Every window is collinear. Centre the regressors, or raise max_condition."
         )
-    defaults = {"center": 0, "label": name, "flag_label": "Not significant"}
+    defaults: dict[str, Any] = {"center": 0, "label": name, "flag_label": "Not significant"}
     ax = choropleth(
         gdf,
         table["estimate"].where(sound),
@@ -59,8 +59,8 @@ def coefficient_map(
         ax=ax,
         **defaults | options,
     )
-    if not sound.all() and ax.get_legend():
-        ax.get_legend().get_texts()[0].set_text("Collinear")
+    if not sound.all() and (legend := ax.get_legend()):
+        legend.get_texts()[0].set_text("Collinear")
     return ax
 
 
@@ -164,7 +164,7 @@ def point_map(
     xy, labels = region.pattern(points, 0)
     ax = outline(gpd.GeoSeries([region.shape], crs=region.crs), ax=ax)
     area = sizes if np.isscalar(sizes) else align(sizes, labels, "sizes")[0]
-    ax.scatter(*xy.T, s=np.asarray(area), color=BLUE, alpha=0.8, linewidths=0)
+    ax.scatter(xy[:, 0], xy[:, 1], s=np.asarray(area), color=BLUE, alpha=0.8, linewidths=0)
     return ax
 
 

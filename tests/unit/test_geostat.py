@@ -140,9 +140,9 @@ def many(n):
         (lambda m, g: ak.gp_regression("z ~ 1", m, range=1, decay=1), "only one of them"),
         (lambda m, g: ak.gp_regression("z ~ 1", m, knots=5), "pair of counts"),
         (
-            lambda m, g: ak.mixed("z ~ 1", m, ak.effects.gp(knots=(3, 3), sd=1, range=300)).predict(
-                g
-            ),
+            lambda m, g: ak.mixed(
+                "z ~ 1", m, ak.effects.gp(knots=(3, 3), sd=0.3, range=300)
+            ).predict(g),
             "missing response",
         ),
     ],
