@@ -16,6 +16,7 @@ from arealkit import (
     mrf,
     points,
     priors,
+    support,
     transform,
     weights,
 )
@@ -55,6 +56,7 @@ from arealkit.regression.impacts import Impacts, impacts, impacts_by_order, spil
 from arealkit.regression.least_squares import LeastSquaresFit, ols, slx
 from arealkit.regression.process import multiplier, sar_covariance, simulate_sar
 from arealkit.regression.sar import SarFit, sac, sar_durbin, sar_error, sar_lag
+from arealkit.support.areal import areal_weighting
 from arealkit.weights import Weights
 
 if TYPE_CHECKING:
@@ -84,6 +86,7 @@ __all__ = [
     "Weights",
     "across_weights",
     "adjust_p",
+    "areal_weighting",
     "bayes",
     "car",
     "compare",
@@ -136,6 +139,7 @@ __all__ = [
     "slx",
     "smr",
     "spillover",
+    "support",
     "transform",
     "variogram",
     "weights",

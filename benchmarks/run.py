@@ -6,7 +6,7 @@ Usage: python benchmarks/run.py [TOPIC ...]
 import importlib
 import sys
 
-TOPICS = ("exploring", "regression", "mixed", "bayes", "geographic")
+TOPICS = ("exploring", "regression", "mixed", "bayes", "geographic", "support")
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(TOPICS):

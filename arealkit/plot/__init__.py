@@ -22,6 +22,7 @@ from arealkit.plot.posteriors import (
 from arealkit.plot.style import STYLE
 from arealkit.plot.surfaces import coefficient_map, envelope, point_map, surface, variogram
 from arealkit.plot.symbols import cartogram, symbol_map
+from arealkit.plot.zonings import sensitivity
 
 __all__ = [
     "STYLE",
@@ -48,6 +49,7 @@ __all__ = [
     "prior_posterior",
     "profile",
     "scale_bar",
+    "sensitivity",
     "slider",
     "surface",
     "symbol_map",

@@ -83,6 +83,7 @@ MODULES = (
     "mrf",
     "plot",
     "priors",
+    "support",
     "transform",
     "weights",
 )

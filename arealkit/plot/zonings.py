@@ -1,0 +1,42 @@
+"""How a result varies with the scale and the zoning."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from arealkit._checks import check_choice
+from arealkit.plot.style import BLUE, INK, axes, literal
+
+
+def sensitivity(table: pd.DataFrame, column: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """Plot a column of `arealkit.support.sensitivity`, by default the first.
+
+    Each zoning is a dot, and a line joins the medians. Its drift is the scale effect, and the
+    spread about it is the zoning effect.
+
+    Examples
+    --------
+    >>> table = ak.support.sensitivity(pd.Series.std, ak.weights.lattice(4, 4), [2, 8], 5, seed=1)
+    >>> ak.plot.sensitivity(table).get_xlabel()
+    'number of zones'
+    """
+    if not isinstance(table, pd.DataFrame) or "zones" not in table.index.names:
+        raise ValueError("The table must come from ak.support.sensitivity.")
+    column = table.columns[0] if column is None else column
+    check_choice("column", column, table.columns)
+    ax, groups = axes(ax), table[column].groupby("zones")
+    for place, (_, values) in enumerate(groups):
+        ax.scatter(
+            place + np.linspace(-0.2, 0.2, len(values) + 2)[1:-1],
+            values,
+            9,
+            BLUE,
+            alpha=0.5,
+            linewidths=0,
+        )
+    medians = groups.median()
+    ax.plot(medians.to_numpy(), "o-", color=INK, label="median")
+    ax.set_xticks(range(len(medians)), map(str, medians.index))
+    ax.set(xlabel="number of zones", ylabel=literal(column))
+    ax.legend()
+    return ax

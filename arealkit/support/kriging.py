@@ -1,0 +1,211 @@
+"""Kriging from data that are averages over areas."""
+
+from dataclasses import replace
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from scipy import sparse
+from scipy.linalg import solve_triangular
+from scipy.optimize import minimize_scalar
+
+from arealkit._labels import Floats, require
+from arealkit.covariance import Model, as_model
+from arealkit.geostat.supports import Support, check_dense
+from arealkit.geostat.system import System
+from arealkit.support.overlay import Pieces, averaging, cover, plane, polygons, tiles
+from arealkit.support.raster import Raster
+from arealkit.support.variables import amounts, kept, numbers
+from arealkit.weights.geometry import extent, in_crs, planar_shapes
+
+
+def discretize(source: gpd.GeoDataFrame, cells: int = 2500) -> gpd.GeoDataFrame:
+    """The areas cut by a grid of about this many cells, with the ``source`` of each piece.
+
+    In `area_kriging`, an area is the average of these pieces' centroids, weighted by their areas.
+
+    Examples
+    --------
+    >>> len(ak.support.discretize(ak.support.Raster([[1]], (0, 0, 1, 1)).cells(), 9))
+    9
+    """
+    shapes = polygons(source, plane(source), "source")
+    pieces = Pieces.gridded(shapes, cover(shapes, cells))
+    return gpd.GeoDataFrame(
+        {"source": source.index.to_flat_index()[pieces.owner]},
+        geometry=pieces.shapes,
+        crs=source.crs,
+    )
+
+
+def _deconvolve(data: Support, y: Floats, noise: Floats, kind: Model) -> Model:
+    """The model for points under which these averages have the highest restricted likelihood."""
+    if len(y) < 5 or not np.ptp(y):
+        raise ValueError(
+            "A covariance cannot be estimated from under five areas, or equal values. Give a model."
+        )
+    columns, span = np.column_stack([np.ones(len(y)), y - y.mean()]), extent(data.points)
+
+    def best(log_range: float) -> tuple[float, Model]:
+        unit = replace(kind, partial_sill=1.0, range=float(np.exp(log_range)), nugget=0.0)
+        C = data.between(data, unit)
+
+        def deviance(log_sill: float) -> float:
+            L = np.linalg.cholesky(np.exp(log_sill) * (C + 1e-10 * np.eye(len(y))) + np.diag(noise))
+            R = np.linalg.qr(solve_triangular(L, columns, lower=True), mode="r")
+            return float(2 * np.log(L.diagonal()).sum() + np.log(R[0, 0] ** 2) + R[1, 1] ** 2)
+
+        found = minimize_scalar(
+            deviance, bounds=np.log(y.var()) + np.array([-12, 12]), options={"xatol": 1e-4}
+        )
+        return found.fun, replace(unit, partial_sill=float(np.exp(found.x)))
+
+    tried = np.log(np.geomspace(span / 200, 3 * span, 6))
+    k = int(np.argmin([best(t)[0] for t in tried]))
+    return best(
+        minimize_scalar(
+            lambda t: best(t)[0],
+            bounds=(tried[max(k - 1, 0)], tried[min(k + 1, 5)]),
+            options={"xatol": 0.01},
+        ).x
+    )[1]
+
+
+def _pieces(
+    source: gpd.GeoDataFrame,
+    target: gpd.GeoDataFrame,
+    ancillary: gpd.GeoDataFrame | Raster | None,
+    density: str | None,
+    cells: int,
+) -> Pieces:
+    crs = plane(source, target)
+    check_dense(len(source), "Krige one region at a time.", 2000)
+    shapes = tiles(source, crs, "source")
+    if ancillary is None and density is not None:
+        raise ValueError("density names a column of the ancillary map, and there is none.")
+    pieces = (
+        Pieces.gridded(shapes, cover(shapes, cells))
+        if ancillary is None
+        else Pieces.informed(source, shapes, crs, ancillary, density)
+    )
+    check_dense(len(pieces.shapes), "Use fewer cells, or a coarser ancillary map.", 20_000)
+    return pieces
+
+
+def _krige(
+    source: gpd.GeoDataFrame,
+    target: gpd.GeoDataFrame,
+    pieces: Pieces,
+    name: str,
+    y: Floats,
+    noise: Floats,
+    model: Model | str,
+) -> pd.DataFrame:
+    xy = shapely.get_coordinates(shapely.centroid(pieces.shapes))
+    data = Support(xy, averaging(pieces.membership * pieces.masses), np.zeros(len(y), bool))
+    if not (kind := as_model(model)).is_stationary or kind.nugget:
+        raise ValueError(
+            "The model needs a sill and no nugget, which would average to nothing over an area."
+        )
+    model = _deconvolve(data, y, noise, kind) if isinstance(model, str) else kind
+    system, crs = (
+        System(data.between(data, model) + np.diag(noise), np.ones((len(y), 1))),
+        plane(source, target),
+    )
+
+    places = planar_shapes(in_crs(target, crs))
+    if (shapely.get_type_id(places) == 0).all():
+        wanted, weights, reached = (
+            Support.at(shapely.get_coordinates(places)),
+            None,
+            np.arange(len(places)),
+        )
+    else:
+        shared = pieces.within(polygons(target, crs, "target"))
+        reached = np.flatnonzero(weights := shared.sum(axis=1))
+        wanted = Support(
+            xy, sparse.csr_array(averaging(shared)[reached]), np.zeros(len(reached), bool)
+        )
+    found = np.full((len(target), 2), np.nan)
+    for first in range(0, len(reached), 2000):
+        some = wanted[first : first + 2000]
+        solution, right = system.solve(data.between(some, model).T, np.ones((len(some), 1)))
+        variance = np.maximum(some.variances(model) - (solution * right).sum(axis=1), 0)
+        found[reached[first : first + 2000]] = np.column_stack([solution[:, :-1] @ y, variance])
+    table = pd.DataFrame(found, target.index, ["mean", "variance"])
+    mass = (
+        np.nan if weights is None else kept(found[:, 0] * weights, y[pieces.owner] * pieces.masses)
+    )
+    table.attrs = {"mass_kept": {name: mass}, "model": model}
+    return table
+
+
+def area_kriging(
+    source: gpd.GeoDataFrame,
+    target: gpd.GeoDataFrame,
+    column: str,
+    model: Model | str = "exponential",
+    *,
+    ancillary: gpd.GeoDataFrame | Raster | None = None,
+    density: str | None = None,
+    cells: int = 2500,
+) -> pd.DataFrame:
+    """Ordinary kriging of points or polygons, from a `column` that holds averages over areas.
+
+    The result has the predicted ``mean`` and its ``variance``. Predictions average back to the
+    data exactly. Points have no mass, so for them the share that was kept is NaN.
+
+    Parameters
+    ----------
+    model
+        The covariance between *points*. Given the name of a kind, its sill and range are estimated
+        from the areas by REML. The one used is in ``result.attrs["model"]``.
+    ancillary, density
+        As in `dasymetric`: what the averages are weighted by, if not by area. The sources are then
+        cut by that map and not by a grid, so it should be much finer than they are.
+    cells
+        The fineness of the grid; see `discretize`.
+
+    Examples
+    --------
+    >>> areas = ak.support.Raster([[1, 5, 3]], (0, 0, 3, 1)).cells()
+    >>> model = ak.covariance.exponential()
+    >>> ak.support.area_kriging(areas, areas, "value", model, cells=48)["mean"].round(6).tolist()
+    [1.0, 5.0, 3.0]
+    """
+    pieces, y = _pieces(source, target, ancillary, density, cells), numbers(source, column)
+    return _krige(source, target, pieces, column, y, np.zeros(len(y)), model)
+
+
+def poisson_kriging(
+    source: gpd.GeoDataFrame,
+    target: gpd.GeoDataFrame,
+    cases: str,
+    population: str,
+    model: Model | str = "exponential",
+    *,
+    ancillary: gpd.GeoDataFrame | Raster | None = None,
+    density: str | None = None,
+    cells: int = 2500,
+) -> pd.DataFrame:
+    """Like `area_kriging`, for the risk per head behind some counts.
+
+    Each rate has an error whose variance is the overall rate over its population, so small areas
+    are smoothed most. The total of the cases is kept, but not each area's. Being linear, a
+    prediction can fall below zero where events are very rare.
+
+    Examples
+    --------
+    >>> areas = ak.support.Raster([[1, 1]], (0, 0, 2, 1)).cells().assign(y=[1, 10], n=[10, 1000])
+    >>> model = ak.covariance.exponential(1e-5)
+    >>> ak.support.poisson_kriging(areas, areas, "y", "n", model, cells=8)["mean"].round(3).tolist()
+    [0.011, 0.011]
+    """
+    pieces = _pieces(source, target, ancillary, density, cells)
+    y, n = amounts(source, cases), amounts(source, population)
+    require(pd.Series(n > 0, source.index), "The population is zero", "Drop those areas.")
+    people = replace(
+        pieces, density=pieces.density * (n / (pieces.membership @ pieces.masses))[pieces.owner]
+    )
+    return _krige(source, target, people, cases, y / n, y.sum() / n.sum() / n, model)

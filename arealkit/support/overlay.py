@@ -1,0 +1,184 @@
+"""Laying one map over another, and cutting it into pieces."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from scipy import sparse
+
+from arealkit._checks import check_integer, listing, warn
+from arealkit._labels import Floats, Integers, require
+from arealkit.support.raster import MAX_CELLS, Raster
+from arealkit.support.variables import amounts
+from arealkit.weights.geometry import Shapes, in_crs, planar_shapes
+
+#: An overlap below this share of the smaller shape is rounding error along a common border.
+SLIVER = 1e-11
+
+
+def plane(*maps: gpd.GeoDataFrame) -> Any:
+    """The CRS in which to measure: that of the first map that is not in degrees."""
+    for each in maps:
+        if not isinstance(each, gpd.GeoDataFrame):
+            raise ValueError(f"A GeoDataFrame is needed here; got {type(each).__name__}.")
+    flat = (each.crs for each in maps if each.crs is None or not each.crs.is_geographic)
+    return next(flat, maps[0].crs)
+
+
+def polygons(gdf: gpd.GeoDataFrame, crs: Any, role: str) -> Shapes:
+    """The shapes of a map in that CRS. Each must have an area."""
+    shapes = planar_shapes(in_crs(gdf, crs))
+    require(
+        pd.Series(shapely.area(shapes) > 0, gdf.index),
+        f"The {role} has no area",
+        "It must be made of polygons.",
+    )
+    return shapes
+
+
+def tiles(gdf: gpd.GeoDataFrame, crs: Any, role: str) -> Shapes:
+    """Like `polygons`, with a warning if some lie on top of others."""
+    shapes = polygons(gdf, crs, role)
+    i, j = shapely.STRtree(shapes).query(shapes)
+    suspect = ~shapely.is_empty(shapely.coverage_invalid_edges(shapes))
+    i, j = (k[(i < j) & (suspect[i] | suspect[j])] for k in (i, j))
+    areas = shapely.area(shapes)
+    twice = shapely.area(_common(shapes[i], shapes[j])) > 1e-6 * np.minimum(areas[i], areas[j])
+    if twice.any():
+        warn(
+            f"In the {role}, {listing(gdf.index[np.union1d(i[twice], j[twice])])} overlap, so the "
+            "ground that they share counts twice."
+        )
+    return shapes
+
+
+def _common(first: Shapes, second: Shapes) -> Shapes:
+    """The intersection of each pair. GEOS releases Python's lock, so two threads share the work."""
+    with ThreadPoolExecutor(2) as threads:
+        parts = threads.map(
+            shapely.intersection, np.array_split(first, 16), np.array_split(second, 16)
+        )
+        return np.concatenate(list(parts))
+
+
+def cut(first: Shapes, second: Shapes) -> tuple[Integers, Integers, Shapes, Floats]:
+    """Every overlap between two maps: its place in each, its shape and its area."""
+    i, j = shapely.STRtree(second).query(first, "intersects")
+    shapes = _common(first[i], second[j])
+    areas = shapely.area(shapes)
+    real = areas > SLIVER * np.minimum(shapely.area(first)[i], shapely.area(second)[j])
+    return i[real], j[real], shapes[real], areas[real]
+
+
+def cover(shapes: Shapes, cells: int) -> Raster:
+    """A raster of square cells, about this many of which fall on the shapes."""
+    check_integer("cells", cells, 1)
+    left, bottom, right, top = shapely.total_bounds(shapes)
+    side = np.sqrt(shapely.area(shapes).sum() / cells)
+    rows, columns = (
+        max(1, int(np.ceil(length / side - 1e-9))) for length in (top - bottom, right - left)
+    )
+    if rows * columns > MAX_CELLS:
+        raise ValueError(
+            f"A grid over this map would have {rows * columns:,} cells; the most is {MAX_CELLS:,}. "
+            "Ask for fewer cells, or treat far-flung parts separately."
+        )
+    return Raster(
+        np.ones((rows, columns)), (left, bottom, left + columns * side, bottom + rows * side)
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """Parts of the sources. Each has an `owner`, lies in a `cutter`, and has an even `density`."""
+
+    shapes: Shapes
+    owner: Integers
+    cutter: Integers
+    density: Floats
+
+    @classmethod
+    def whole(cls, shapes: Shapes, density: Floats | None = None) -> "Pieces":
+        """Each area is one piece."""
+        each = np.arange(len(shapes))
+        return cls(shapes, each, each, np.ones(len(shapes)) if density is None else density)
+
+    @classmethod
+    def by(cls, shapes: Shapes, cutters: Shapes) -> "Pieces":
+        """The areas, cut along the borders of a second map."""
+        owner, cutter, parts, _ = cut(shapes, cutters)
+        mixed = shapely.get_type_id(parts) == 7  # a polygon, with a stray line or point
+        parts[mixed] = shapely.buffer(parts[mixed], 0)
+        return cls(parts, owner, cutter, np.ones(len(parts)))
+
+    @classmethod
+    def gridded(cls, shapes: Shapes, grid: Raster) -> "Pieces":
+        """The areas, cut by the cells of a raster that has no gaps."""
+        return cls.by(shapes, np.array(grid.cells().geometry.array, dtype=object))
+
+    @classmethod
+    def informed(
+        cls,
+        source: gpd.GeoDataFrame,
+        shapes: Shapes,
+        crs: Any,
+        ancillary: gpd.GeoDataFrame | Raster,
+        density: str | None,
+    ) -> "Pieces":
+        """The areas, cut by ancillary data. Those that get no weight from it stay whole."""
+        if isinstance(ancillary, Raster):
+            ancillary, density = ancillary.cells(), "value"
+        found = cls.by(shapes, tiles(ancillary, crs, "ancillary map"))
+        weights = amounts(ancillary, density)[found.cutter]
+        empty = np.flatnonzero(np.bincount(found.owner, weights, len(shapes)) == 0)
+        if len(empty):
+            warn(
+                f"The ancillary data give no weight to {listing(source.index[empty])}, so their "
+                "values are spread evenly."
+            )
+        used = weights > 0
+        return cls(
+            np.append(found.shapes[used], shapes[empty]),
+            np.append(found.owner[used], empty),
+            np.append(found.cutter[used], np.full(len(empty), -1)),
+            np.append(
+                weights[used], np.full(len(empty), weights[used].mean() if used.any() else 1)
+            ),
+        )
+
+    @property
+    def masses(self) -> Floats:
+        """Area times density."""
+        return shapely.area(self.shapes) * self.density
+
+    @property
+    def membership(self) -> sparse.csr_array:
+        """Ones, in a row for each source area and a column for each piece."""
+        count = len(self.owner)
+        return sparse.csr_array((np.ones(count), (self.owner, np.arange(count))))
+
+    def within(self, targets: Shapes) -> sparse.csr_array:
+        """The mass of each piece (a column) that lies in each target (a row)."""
+        i, j, _, areas = cut(targets, self.shapes)
+        return sparse.csr_array((areas * self.density[j], (i, j)), (len(targets), len(self.shapes)))
+
+
+def averaging(masses: sparse.csr_array) -> sparse.csr_array:
+    """Rows scaled to add up to 1. Empty rows stay empty."""
+    totals = masses.sum(axis=1)
+    return sparse.csr_array(sparse.diags_array(1 / np.where(totals > 0, totals, 1)) @ masses)
+
+
+def with_columns(target: gpd.GeoDataFrame, table: pd.DataFrame) -> gpd.GeoDataFrame:
+    """A copy of the target, with the columns and the reports of a table."""
+    if clashes := [name for name in table if name in target]:
+        warn(
+            f"The target already has {listing(clashes)}. The result holds the moved values instead."
+        )
+    result = target.assign(**table)
+    result.attrs = {**target.attrs, **table.attrs}
+    return result

@@ -1,0 +1,77 @@
+"""The smoothest density that gives every source area its own total."""
+
+import geopandas as gpd
+import numpy as np
+from scipy import sparse
+
+from arealkit._checks import warn
+from arealkit._labels import Floats
+from arealkit.support.overlay import Pieces, averaging, cover, plane, polygons, tiles, with_columns
+from arealkit.support.variables import Names, Variables, kept
+from arealkit.weights import lattice
+
+
+def _smoother(pieces: Pieces, shape: tuple[int, ...]) -> sparse.csr_array:
+    """One step: each piece takes its cell's mean, moved towards those of the cells beside it."""
+    used, cell = np.unique(pieces.cutter, return_inverse=True)
+    in_cell = sparse.csr_array((pieces.masses, (cell, np.arange(len(cell)))))
+    links = lattice(shape[0], shape[1]).sparse[used][:, used]
+    step = sparse.diags_array(1 - links.sum(axis=1) / 5) + links / 5
+    return sparse.csr_array(step @ averaging(in_cell))[cell]
+
+
+def _surface(pieces: Pieces, smoother: sparse.csr_array, means: Floats) -> Floats:
+    """Smooth, restore each area's mean, and repeat until nothing moves."""
+    average, owner = averaging(pieces.membership * pieces.masses), pieces.owner
+    density, signed = means[owner], (means < 0).any()
+    for _ in range(50_000):
+        before, density = density, smoother @ density
+        density += (means - average @ density)[owner]
+        if not signed and density.min() < 0:
+            density = np.maximum(density, 0)
+            density *= (means / np.maximum(average @ density, 1e-300))[owner]
+        if np.abs(density - before).max() <= 1e-7 * np.abs(means).max():
+            return density
+    warn("The surface keeps its totals, but is not yet as smooth as it could be. Use fewer cells.")
+    return density
+
+
+def pycnophylactic(
+    source: gpd.GeoDataFrame,
+    target: gpd.GeoDataFrame,
+    extensive: Names = None,
+    intensive: Names = None,
+    *,
+    cells: int = 2500,
+) -> gpd.GeoDataFrame:
+    """Like `areal_weighting`, from a smooth surface that keeps the total of every source area.
+
+    The surface is held on a grid with about this many `cells`. They are cut at the borders, so
+    even an area smaller than a cell keeps its total. It is never negative unless some of the data
+    are. To see it, use `discretize` for the target.
+
+    Examples
+    --------
+    >>> towns = ak.support.Raster([[10, 30]], (0, 0, 4, 1)).cells()
+    >>> quarters = ak.support.discretize(towns, 4)[["geometry"]]
+    >>> ak.support.pycnophylactic(towns, quarters, "value", cells=4)["value"].round(1).tolist()
+    [3.3, 6.7, 13.3, 16.7]
+    """
+    crs = plane(source, target)
+    variables, shapes = Variables(source, extensive, intensive), tiles(source, crs, "source")
+    grid = cover(shapes, cells)
+    pieces = Pieces.gridded(shapes, grid)
+    shared, smoother = (
+        pieces.within(polygons(target, crs, "target")),
+        _smoother(pieces, grid.values.shape),
+    )
+    areas = pieces.membership @ pieces.masses
+    for name, values in variables.values.items():
+        variables.values[name] = _surface(
+            pieces, smoother, values / areas if name in variables.extensive else values
+        )
+    # A density times the area that a target shares with its piece is a count.
+    table = variables.moved(shared, pieces.masses, target.index, shared)
+    for name in variables.extensive:
+        table.attrs["mass_kept"][name] = kept(table[name].to_numpy(), source[name].to_numpy(float))
+    return with_columns(target, table)

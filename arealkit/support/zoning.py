@@ -1,0 +1,136 @@
+"""Random ways of merging areas into connected zones, and what an analysis makes of them."""
+
+import heapq
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from arealkit._checks import check_integer
+from arealkit._labels import Floats, Integers, Seed, Values, align, require
+from arealkit._progress import progress_bar
+from arealkit.weights.core import Weights, check_weights
+
+
+class Map:
+    """Which areas touch, and how large each is."""
+
+    def __init__(self, w: Weights, size: Values | None) -> None:
+        check_weights(w)
+        links = (abs(w.sparse) + abs(w.sparse.T)).tocsr()
+        self.ids, self.component = w.ids, pd.factorize(w.components)[0]
+        self.neighbours = [part.tolist() for part in np.split(links.indices, links.indptr[1:-1])]
+        self.size: Floats = np.ones(w.n) if size is None else align(size, w.ids, "size")[0]
+        require(pd.Series(self.size > 0, w.ids), "The size is not positive")
+
+    def check(self, zones: int) -> None:
+        """Require a number of zones that can all be connected."""
+        check_integer("zones", zones, 1)
+        if zones > len(self.ids):
+            raise ValueError(f"{len(self.ids)} areas cannot make {zones} zones.")
+        if zones < (parts := self.component.max() + 1):
+            raise ValueError(
+                f"The map has {parts} separate parts, so it needs that many zones. Or join them, "
+                "with w.connect_islands(gdf)."
+            )
+
+    def grow(self, zones: int, rng: np.random.Generator) -> Integers:
+        """From random seeds, let the smallest zone take a free neighbour until none is left."""
+        order = rng.permutation(len(self.ids))
+        first = np.unique(self.component[order], return_index=True)[1]
+        seeds = np.append(order[first], np.delete(order, first))[:zones]
+        zone = np.full(len(order), -1)
+        zone[seeds] = np.arange(zones)
+        frontiers = [list(self.neighbours[seed]) for seed in seeds]
+        queue = sorted((self.size[seed], k) for k, seed in enumerate(seeds))
+        while queue:
+            size, k = heapq.heappop(queue)
+            frontier = frontiers[k] = [i for i in frontiers[k] if zone[i] < 0]
+            if (
+                frontier
+            ):  # an area that touches the zone twice is listed twice, which keeps it compact
+                taken = frontier[rng.integers(len(frontier))]
+                zone[taken] = k
+                frontier += self.neighbours[taken]
+                heapq.heappush(queue, (size + self.size[taken], k))
+        return zone
+
+    def series(self, zone: Integers) -> pd.Series:
+        """A zoning, labelled."""
+        return pd.Series(zone, self.ids, name="zone")
+
+
+def random_zoning(
+    w: Weights, zones: int, size: Values | None = None, seed: Seed = None
+) -> pd.Series:
+    """Merge the areas into this many connected zones, numbered from 0.
+
+    Zones grow from random seeds, the smallest first, so they tend to be compact and of like `size`
+    (by default, their number of areas). This is not a uniform draw from all possible zonings.
+
+    Examples
+    --------
+    >>> ak.support.random_zoning(ak.weights.lattice(6, 6), 4, seed=1).nunique()
+    4
+    """
+    (areas := Map(w, size)).check(zones)
+    return areas.series(areas.grow(zones, np.random.default_rng(seed)))
+
+
+def sensitivity(
+    analysis: Callable[[pd.Series], Any],
+    w: Weights,
+    scales: Iterable[int],
+    replicates: int = 100,
+    size: Values | None = None,
+    seed: Seed = None,
+    *,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Rerun an analysis on random zonings at several scales. `arealkit.plot.sensitivity` draws it.
+
+    Parameters
+    ----------
+    analysis
+        Takes the zone of each area. It returns a number, which becomes the column ``value``, or a
+        dictionary or Series of them.
+    w, size, seed
+        As in `random_zoning`.
+    scales, replicates
+        The numbers of zones, and how many zonings to draw of each. They index the result.
+    executor, progress
+        Where to run the analyses, and whether to show a bar. Neither changes the result.
+
+    Examples
+    --------
+    >>> w = ak.weights.lattice(4, 4)
+    >>> ak.support.sensitivity(lambda zone: zone.nunique(), w, [2, 8], 2, seed=1)["value"].tolist()
+    [2.0, 2.0, 8.0, 8.0]
+    """
+    check_integer("replicates", replicates, 1)
+    if not isinstance(scales, Iterable) or not (scales := list(dict.fromkeys(scales))):
+        raise ValueError("scales must list some numbers of zones, such as [10, 20, 40].")
+    areas, rng = Map(w, size), np.random.default_rng(seed)
+    for zones in scales:
+        areas.check(zones)
+    index = pd.MultiIndex.from_product([scales, range(replicates)], names=["zones", "replicate"])
+    zonings, rows = (areas.series(areas.grow(zones, rng)) for zones, _ in index), []
+    with progress_bar(len(index), "zonings", progress) as bar:
+        for found in (
+            map(analysis, zonings) if executor is None else executor.map(analysis, zonings)
+        ):
+            if (
+                found is None
+                or isinstance(found, str)
+                or not (isinstance(found, Mapping | pd.Series) or np.isscalar(found))
+            ):
+                raise ValueError(
+                    "The analysis must return a number or a dictionary; got "
+                    f"{type(found).__name__}."
+                )
+            rows.append(dict(found) if isinstance(found, Mapping | pd.Series) else {"value": found})
+            bar.update()
+    return pd.DataFrame(rows, index, dtype=float)
