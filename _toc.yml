@@ -31,6 +31,11 @@ parts:
       - file: book/16-kriging
       - file: book/17-bayesian-geostatistics
       - file: book/18-point-patterns
+  - caption: Changing the map
+    numbered: 2
+    chapters:
+      - file: book/19-maup
+      - file: book/20-change-of-support
   - caption: Appendices
     chapters:
       - file: book/appendices/lecture-map
@@ -49,6 +54,7 @@ parts:
           - file: book/api/geographic
           - file: book/api/geostat
           - file: book/api/points
+          - file: book/api/support
           - file: book/api/plot
       - file: book/appendices/data
       - file: book/appendices/notation

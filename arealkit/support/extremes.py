@@ -43,7 +43,7 @@ def _anneal(
     rng: np.random.Generator,
 ) -> tuple[Integers, float]:
     """Move areas across borders. A move that does harm is allowed less and less often."""
-    totals = np.column_stack([np.bincount(zone, column) for column in rows.T])
+    totals = np.column_stack([np.bincount(zone, column) for column in rows.T]).astype(float)
     links = np.array([(i, j) for i, near in enumerate(areas.neighbours) for j in near] or [(0, 0)])
     best, height = zone.copy(), sign * _correlation(totals)
     highest = height

@@ -14,6 +14,7 @@ from arealkit._labels import Floats, require
 from arealkit.covariance import Model, as_model
 from arealkit.geostat.supports import Support, check_dense
 from arealkit.geostat.system import System
+from arealkit.linalg import tall
 from arealkit.support.overlay import Pieces, averaging, cover, plane, polygons, tiles
 from arealkit.support.raster import Raster
 from arealkit.support.variables import amounts, kept, numbers
@@ -53,7 +54,7 @@ def _deconvolve(data: Support, y: Floats, noise: Floats, kind: Model) -> Model:
 
         def deviance(log_sill: float) -> float:
             L = np.linalg.cholesky(np.exp(log_sill) * (C + 1e-10 * np.eye(len(y))) + np.diag(noise))
-            R = np.linalg.qr(solve_triangular(L, columns, lower=True), mode="r")
+            R = tall.triangle(solve_triangular(L, columns, lower=True))
             return float(2 * np.log(L.diagonal()).sum() + np.log(R[0, 0] ** 2) + R[1, 1] ** 2)
 
         found = minimize_scalar(

@@ -42,7 +42,7 @@ class Raster:
     attrs: dict[str, Any] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
-        values = np.ma.array(self.values, dtype=float, copy=True).filled(np.nan)
+        values: Floats = np.ma.array(self.values, dtype=float, copy=True).filled(np.nan)
         if values.ndim != 2 or not values.size or np.isinf(values).any():
             raise ValueError(
                 "A raster's values must be a table of rows and columns, with none infinite."
@@ -101,6 +101,17 @@ def _interpolator(old: Floats, new: Floats, method: str) -> sparse.csr_array:
     )
 
 
+def _interpolate(values: Floats, axes: list[tuple[Floats, Floats]], method: str) -> Floats:
+    """The surface at the new centres. Beside a gap, a method that needs fewer cells takes over."""
+    down, across = (_interpolator(*edges, method) for edges in axes)
+    inside = np.outer(np.diff(down.indptr) > 0, np.diff(across.indptr) > 0)
+    found = np.where(inside, down @ (values @ across.T), np.nan)
+    if method == "nearest" or not np.isnan(values).any():
+        return found
+    simpler = _interpolate(values, axes, "bilinear" if method == "cubic" else "nearest")
+    return np.where(np.isnan(found), simpler, found)
+
+
 def resample(
     raster: Raster,
     shape: tuple[int, int],
@@ -110,7 +121,7 @@ def resample(
     """Move a raster to a grid with another `shape` (rows, columns), and perhaps other `bounds`.
 
     ``"nearest"``, ``"bilinear"`` and ``"cubic"`` (Catmull-Rom) read the surface at each new centre,
-    and give NaN if they need a cell with no data. Two methods keep the mass, and skip such cells:
+    and beside a gap fall back on the simpler ones. Two methods keep the mass, and skip the gaps:
     ``"sum"`` for counts, and ``"average"`` for densities.
 
     Examples
@@ -139,8 +150,6 @@ def resample(
         values = ratio(totals, covered if method == "average" else np.sign(covered))
         mass = values * covered if method == "average" else values
     else:
-        down, across = (_interpolator(*edges, method) for edges in axes)
-        inside = np.outer(np.diff(down.indptr) > 0, np.diff(across.indptr) > 0)
-        values = np.where(inside, down @ (raster.values @ across.T), np.nan)
+        values = _interpolate(raster.values, axes, method)
         mass = values * np.prod([(new[1] - new[0]) / (old[1] - old[0]) for old, new in axes])
     return Raster(values, bounds, raster.crs, {"mass_kept": {"value": kept(mass, raster.values)}})

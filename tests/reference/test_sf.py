@@ -10,7 +10,9 @@ import arealkit as ak
 SF = json.loads(gzip.decompress(Path(__file__).with_name("sf.json.gz").read_bytes()))
 
 
-@pytest.mark.parametrize(("name", "count", "rate"), [("georgia", "TotPop90", "PctPov"), ("boston", "rooms", "nox")])
+@pytest.mark.parametrize(
+    ("name", "count", "rate"), [("georgia", "TotPop90", "PctPov"), ("boston", "rooms", "nox")]
+)
 def test_areal_weighting(name, count, rate):
     source, theirs = ak.datasets.load(name), SF[name]
     grid = ak.support.Raster(np.ones((9, 7)), theirs["box"], source.crs).cells()

@@ -131,6 +131,14 @@ def test_gaps_in_a_raster_are_not_zeros():
     )
 
 
+def test_gaps_neither_grow_nor_shrink():
+    values = np.ones((5, 5))
+    values[2, 1] = np.nan
+    for method in ("nearest", "bilinear", "cubic"):
+        found = support.resample(Raster(values, (0, 0, 1, 1)), (15, 15), method).values
+        np.testing.assert_allclose(found, np.kron(values, np.ones((3, 3))))
+
+
 def test_a_point_on_a_border_counts_once():
     points = dots([(0.5, 0.5), (1, 0.5), (1.5, 0.5), (9, 9)], z=[1, 3, 6, 10])
     found = support.block_average(points, strips(0, 1, 2, 3), "z")
