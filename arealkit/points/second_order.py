@@ -192,14 +192,14 @@ def ripley_l(
 def nearest_g(
     points: Points, window: Region, r: ArrayLike | None = None, correction: str = "border"
 ) -> pd.DataFrame:
-    """The columns ``r`` and ``g``: the share of points whose nearest neighbour is within r.
+    """The columns ``r`` and ``G``: the share of points whose nearest neighbour is within r.
 
     The ``"border"`` correction uses only the points at least r from the edge, and ``"none"`` all.
 
     Examples
     --------
     >>> from shapely import box
-    >>> ak.points.nearest_g([[3, 5], [4, 5], [7, 5]], box(0, 0, 10, 10), [2])["g"].round(2).tolist()
+    >>> ak.points.nearest_g([[3, 5], [4, 5], [7, 5]], box(0, 0, 10, 10), [2])["G"].round(2).tolist()
     [0.67]
     """
     check_choice("correction", correction, ("border", "none"))
@@ -214,7 +214,7 @@ def nearest_g(
     nearest = KDTree(xy).query(xy, [2])[0][:, 0]
     room = region.clearance(xy) if correction == "border" else np.full(len(xy), np.inf)
     shares = [np.mean(nearest[room >= at] <= at) if room.max() >= at else np.nan for at in r]
-    return pd.DataFrame({"r": r, "g": shares})
+    return pd.DataFrame({"r": r, "G": shares})
 
 
 def _smoothed_pairs(

@@ -172,6 +172,6 @@ def regression_weighting(
     )
     result = dasymetric(source, target, land, count, density="density")
     result.attrs["densities"] = dict(
-        zip(kinds[seen].tolist(), densities[seen].tolist(), strict=True)
+        zip(map(str, kinds[seen]), densities[seen].tolist(), strict=True)
     )
     return result

@@ -34,7 +34,8 @@ def aggregate(
     >>> ak.support.aggregate(towns, "zone", "people", "rate", weight="people").loc["A"].tolist()
     [1000.0, 0.14]
     """
-    variables = Variables(data, extensive, intensive)
+    sizes = amounts(data, weight)
+    variables = Variables(data, extensive, intensive, needed=sizes > 0)
     if variables.intensive and weight is None:
         raise ValueError(
             "A rate needs its denominator, as weight=. For a plain mean, give a column of ones."
@@ -45,10 +46,7 @@ def aggregate(
     zone = reorder(as_series(zones, "zones", data.index), data.index, "the zones")
     require(zone.notna(), "The zone is missing", "Give every area a zone, or drop it.")
     codes, labels = pd.factorize(zone, sort=True)
-    member, sizes = (
-        sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes))))),
-        amounts(data, weight),
-    )
+    member = sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
     table = variables.moved(member * sizes, sizes, labels.rename(zone.name), member)
     if not (dissolve and isinstance(data, gpd.GeoDataFrame)):
         return table

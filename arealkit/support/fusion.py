@@ -11,7 +11,7 @@ import shapely
 from scipy import sparse
 
 from arealkit import families
-from arealkit._checks import check_probability, listing, warn
+from arealkit._checks import check_positive, check_probability, listing, warn
 from arealkit._display import Summarised, Summary
 from arealkit._labels import Floats, Seed, require
 from arealkit.design import make_design
@@ -49,7 +49,9 @@ class Layer:
     def _errors(self) -> Floats:
         if isinstance(self.sd, str):
             return amounts(self.data, self.sd)
-        return amounts(pd.DataFrame({"sd": self.sd or 0.0}, self.data.index), "sd")
+        if self.sd is not None:
+            check_positive("sd, unless it is the name of a column,", self.sd, or_zero=True)
+        return np.full(len(self.data), self.sd or 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +104,8 @@ class Fusion(Summarised):
     def predict(self, target: gpd.GeoDataFrame, alpha: float = 0.05) -> pd.DataFrame:
         """The ``mean``, ``sd``, ``lower`` and ``upper`` of the field's average over each target.
 
-        All but the mean come from 2,000 draws. The mass kept is given for each layer of polygons.
+        All but the mean come from 2,000 draws. The mass kept is given for each unbiased layer of
+        polygons.
         """
         check_probability("alpha", alpha)
         mean, weights = self._to(target, self.fit.risk()["mean"].to_numpy())
@@ -141,6 +144,26 @@ def _on_rows(effect: Effect, units: gpd.GeoDataFrame, operator: sparse.csr_array
         _others=term.parameters[len(effect._sds) :],
         _from_data=None,
     )
+
+
+def _check_cover(name: str, gdf: gpd.GeoDataFrame, units: Pieces, crs: Any) -> None:
+    shapes = polygons(gdf, crs, "map")
+    covered = Pieces.whole(units.shapes).within(shapes).sum(axis=1) / shapely.area(shapes)
+    if (outside := covered < 0.9).any():
+        warn(
+            f"In the layer {name!r}, over a tenth of {listing(gdf.index[outside])} is outside "
+            "the units. Each value is taken to describe the part inside."
+        )
+
+
+def _regressors(regressors: str, units: gpd.GeoDataFrame) -> pd.DataFrame:
+    """The columns of the field's trend. Its intercept is called ``level``."""
+    if not isinstance(regressors, str) or "~" in regressors:
+        raise ValueError('regressors is the right side of a formula alone, such as "x + z".')
+    X = make_design(f"response_ ~ {regressors}", units.assign(response_=np.arange(len(units)))).X
+    if "level" in X:
+        raise ValueError("Rename the regressor 'level', whose name the model needs.")
+    return X.rename(columns={"Intercept": "level"})
 
 
 def fuse(
@@ -194,12 +217,8 @@ def fuse(
     if all(layer.biased for layer in layers.values()):
         raise ValueError("At least one layer must be unbiased, or the field has no level.")
     crs = plane(units)
-    pieces, rows, parts, masses = (
-        Pieces.whole(tiles(units, crs, "map of units"), amounts(units, density)),
-        [],
-        [],
-        {},
-    )
+    pieces = Pieces.whole(tiles(units, crs, "map of units"), amounts(units, density))
+    rows, parts, masses = [], [], {}
     for name, layer in layers.items():
         shared, y = _shared(layer.data, pieces, crs), numbers(layer.data, layer.column)
         weights = shared.sum(axis=1)
@@ -209,7 +228,9 @@ def fuse(
             "Drop those rows, or extend the units.",
         )
         if (layer.data.geom_type != "Point").any():
-            masses[name] = y * weights
+            _check_cover(name, layer.data, pieces, crs)
+            if not layer.biased:
+                masses[name] = y * weights
         rows.append(averaging(shared))
         parts.append(pd.DataFrame({"y": y, "sd": layer._errors(), "layer": name}))
     # The units follow as rows with no response, which the engine predicts.
@@ -223,19 +244,13 @@ def fuse(
     if not (spread := table["y"].std()) > 0:
         raise ValueError("The measurements are all the same, so there is no field to estimate.")
 
-    # Dividing each row by its error gives them all an error of 1. A model's units are kept by the
-    # effects, whose priors are set from the spread of the data.
+    # Dividing each row by its error gives them all an error of 1. The effects are divided too,
+    # so that their parameters stay in the units of the data.
     scale = (1 / table["sd"].clip(lower=EXACT * spread)).fillna(1.0)
-    X = make_design(
-        f"placeholder_ ~ {regressors}", units.assign(placeholder_=np.arange(len(units)))
-    ).X
-    columns = dict(
-        zip(X.columns.str.replace("Intercept", "level"), (operator @ X.to_numpy()).T, strict=True)
-    )
-    effects, data = (
-        [_on_rows(effect, units, operator)],
-        pd.DataFrame({"y": table["y"] * scale, "scale": scale}),
-    )
+    X = _regressors(regressors, units)
+    columns = dict(zip(X.columns, (operator @ X.to_numpy()).T, strict=True))
+    effects = [_on_rows(effect, units, operator)]
+    data = pd.DataFrame({"y": table["y"] * scale, "scale": scale})
     for name, layer in layers.items():
         if layer.biased:
             columns[f"bias of {name}"] = 1.0 * (table["layer"] == name)

@@ -1,6 +1,6 @@
 """Kriging from data that are averages over areas."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import geopandas as gpd
 import numpy as np
@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.linalg import solve_triangular
 from scipy.optimize import minimize_scalar
 
+from arealkit._checks import listing, warn
 from arealkit._labels import Floats, require
 from arealkit.covariance import Model, as_model
 from arealkit.geostat.supports import Support, check_dense
@@ -124,6 +125,14 @@ def _krige(
         )
     else:
         shared = pieces.within(polygons(target, crs, "target"))
+        if (
+            small := shapely.area(places) < averaging(shared) @ shapely.area(pieces.shapes) / 2
+        ).any():
+            warn(
+                f"The targets {listing(target.index[small], 4)} are smaller than the pieces into "
+                "which the sources are cut, so their variances are too low. Use more cells, a "
+                "finer ancillary map, or points as targets."
+            )
         reached = np.flatnonzero(weights := shared.sum(axis=1))
         wanted = Support(
             xy, sparse.csr_array(averaging(shared)[reached]), np.zeros(len(reached), bool)
@@ -138,7 +147,7 @@ def _krige(
     mass = (
         np.nan if weights is None else kept(found[:, 0] * weights, y[pieces.owner] * pieces.masses)
     )
-    table.attrs = {"mass_kept": {name: mass}, "model": model}
+    table.attrs = {"mass_kept": {name: mass}, "model": asdict(model)}
     return table
 
 
@@ -161,7 +170,7 @@ def area_kriging(
     ----------
     model
         The covariance between *points*. Given the name of a kind, its sill and range are estimated
-        from the areas by REML. The one used is in ``result.attrs["model"]``.
+        from the areas by REML. They are in the dictionary ``result.attrs["model"]``.
     ancillary, density
         As in `dasymetric`: what the averages are weighted by, if not by area. The sources are then
         cut by that map and not by a grid, so it should be much finer than they are.

@@ -131,6 +131,8 @@ class Pieces:
     ) -> "Pieces":
         """The areas, cut by ancillary data. Those that get no weight from it stay whole."""
         if isinstance(ancillary, Raster):
+            if density is not None:
+                raise ValueError("A raster has no columns. Its values are the density.")
             ancillary, density = ancillary.cells(), "value"
         found = cls.by(shapes, tiles(ancillary, crs, "ancillary map"))
         weights = amounts(ancillary, density)[found.cutter]

@@ -1,7 +1,7 @@
 """Reading the variables that are to be moved, and accounting for their mass."""
 
 from collections.abc import Iterable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,14 @@ from arealkit._labels import Floats, as_numbers, require
 Names: TypeAlias = str | Iterable[str] | None
 
 
-def numbers(table: pd.DataFrame, name: str) -> Floats:
-    """A column of finite numbers."""
+def numbers(table: pd.DataFrame, name: str, needed: Any = True) -> Floats:
+    """A column of finite numbers. One that is not `needed` comes back as zero."""
     if not isinstance(name, str):
         raise ValueError(f"The name of a column is needed here; got {type(name).__name__}.")
     check_column(table, name)
-    return as_numbers(table[name], "The column").to_numpy()
+    return as_numbers(
+        table[name] if np.all(needed) else table[name].where(needed, 0), "The column"
+    ).to_numpy()
 
 
 def amounts(table: pd.DataFrame, name: str | None) -> Floats:
@@ -40,16 +42,19 @@ def kept(after: Floats, before: Floats) -> float:
 
 
 class Variables:
-    """The chosen columns of a table."""
+    """The chosen columns of a table. In a row that is not `needed`, a rate may be missing."""
 
-    def __init__(self, table: pd.DataFrame, extensive: Names, intensive: Names) -> None:
+    def __init__(
+        self, table: pd.DataFrame, extensive: Names, intensive: Names, needed: Any = True
+    ) -> None:
         self.extensive, self.intensive = (
             [names] if isinstance(names, str) else [] if names is None else list(names)
             for names in (extensive, intensive)
         )
         if not self.extensive and not self.intensive:
             raise ValueError("Name some columns: counts as extensive=, and rates as intensive=.")
-        self.values = {name: numbers(table, name) for name in (*self.extensive, *self.intensive)}
+        self.values = {name: numbers(table, name) for name in self.extensive}
+        self.values |= {name: numbers(table, name, needed) for name in self.intensive}
         if both := [name for name in self.extensive if name in self.intensive]:
             raise ValueError(f"{listing(both)} cannot be both extensive and intensive.")
 

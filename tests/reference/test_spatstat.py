@@ -45,7 +45,7 @@ def test_k_and_g(case):
         theirs["inhomogeneous"],
         rtol=1e-6,
     )
-    assert_allclose(points.nearest_g(pattern, window, theirs["r"])["g"], theirs["g"], rtol=1e-6)
+    assert_allclose(points.nearest_g(pattern, window, theirs["r"])["G"], theirs["g"], rtol=1e-6)
 
 
 def test_pair_correlation(case):

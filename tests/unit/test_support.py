@@ -1,3 +1,5 @@
+import json
+
 import geopandas as gpd
 import numpy as np
 import pytest
@@ -83,7 +85,7 @@ def test_class_densities_maximise_the_poisson_likelihood():
     source = strips(*range(0, 41, 4), y=rng.poisson(X @ [5, 20, 80]))
     best = optimize.root(lambda d: (source["y"].to_numpy() / (X @ d) - 1) @ X, [5, 20, 80]).x
     found = support.regression_weighting(source, land, land, "y", "kind").attrs["densities"]
-    assert [found[k] for k in range(3)] == pytest.approx(best, rel=1e-6)
+    assert [found[str(k)] for k in range(3)] == pytest.approx(best, rel=1e-6)
 
 
 def test_the_smooth_surface_solves_the_constrained_least_squares_problem():
@@ -197,7 +199,7 @@ def test_the_estimated_model_is_the_peak_of_the_restricted_likelihood():
         [1, 0],
     ).x
     model = support.area_kriging(source, source, "y", cells=144).attrs["model"]
-    assert np.log([model.partial_sill, model.range]) == pytest.approx(best, abs=0.01)
+    assert np.log([model["partial_sill"], model["range"]]) == pytest.approx(best, abs=0.01)
 
 
 def test_fusion_agrees_with_the_dense_posterior():
@@ -241,6 +243,7 @@ def test_fusion_agrees_with_the_dense_posterior():
         found["mean"], T @ V @ (Z.T / sd**2) @ [1, 3, 2, 2, 4, 3, 0, 2.5], rtol=1e-7
     )
     np.testing.assert_allclose(found["sd"], np.diag(T @ V @ T.T) ** 0.5, rtol=0.06)  # 2,000 draws
+    assert list(found.attrs["mass_kept"]) == ["census"]
     assert fusion.predict(strips(20, 21)).isna().all(axis=None)
 
 
@@ -262,6 +265,26 @@ def test_fusion_finds_an_unknown_error_in_any_units(unit):
     assert fusion.fit.table().loc["error of sites.sd"].iloc[0] / unit == pytest.approx(
         0.3, abs=0.04
     )
+
+
+def test_a_layer_that_overhangs_the_units_warns():
+    with pytest.warns(ak.ArealWarning, match="a tenth of 1 is outside"):
+        support.fuse({"one": Layer(SOURCE, "b")}, strips(0, 1, 2, 3), ak.effects.iid(sd=1))
+
+
+def test_targets_below_the_resolution_of_kriging_warn():
+    with pytest.warns(ak.ArealWarning, match="variances are too low"):
+        found = support.area_kriging(SOURCE, strips(0, 0.1), "b", MODEL, cells=4)
+    assert json.loads(json.dumps(found.attrs))["model"]["range"] == 1.5
+
+
+def test_holes_and_multipolygons():
+    ring = shapely.box(0, 0, 3, 3).difference(shapely.box(1, 1, 2, 2))
+    pair = shapely.box(1, 1, 2, 2).union(shapely.box(4, 0, 5, 3))
+    source = SOURCE.set_geometry([ring, pair])
+    target = gpd.GeoDataFrame(geometry=shapely.box([0, 2], 0, [2, 5], 3))
+    assert ak.areal_weighting(source, target, "a")["a"].tolist() == pytest.approx([13.75, 26.25])
+    assert support.pycnophylactic(source, target, "a", cells=50)["a"].sum() == pytest.approx(40)
 
 
 def test_exact_layers_that_disagree_warn():
@@ -294,6 +317,21 @@ def test_exact_layers_that_disagree_warn():
         (
             lambda: support.area_kriging(SOURCE, SOURCE, "b", ak.covariance.linear(), cells=9),
             "sill",
+        ),
+        (
+            lambda: support.fuse(
+                {"s": Layer(SOURCE, "b")},
+                strips(*range(5), level=range(4)),
+                ak.effects.iid(),
+                "level",
+            ),
+            "Rename",
+        ),
+        (
+            lambda: support.fuse(
+                {"s": Layer(SOURCE, "b", sd=SOURCE["a"])}, SOURCE, ak.effects.iid()
+            ),
+            "name of a column",
         ),
         (lambda: Raster([1, 2], (0, 0, 1, 1)), "rows and columns"),
         (lambda: Raster([[1]], (0, 1, 1, 0)), "left, bottom"),

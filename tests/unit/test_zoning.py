@@ -33,6 +33,12 @@ def test_a_merged_rate_is_the_rate_of_the_merged_counts(georgia):
     )
 
 
+def test_an_empty_area_needs_no_rate():
+    tracts = pd.DataFrame({"n": [0, 10, 0], "rate": [np.nan, 0.3, np.nan]})
+    merged = support.aggregate(tracts, [1, 1, 2], intensive="rate", weight="n")
+    np.testing.assert_allclose(merged["rate"], [0.3, np.nan])
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_zones_are_connected_even_with_islands(seed):
     w = ak.weights.queen(ak.datasets.load("scotland"))
