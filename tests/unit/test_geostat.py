@@ -215,9 +215,9 @@ def test_the_sampler_against_quadrature_and_against_the_engine(meuse):
         draws=1000,
         seed=1,
     )
-    d, nodes = cdist(*[data.get_coordinates()] * 2), (np.arange(14) + 0.5) / 14
+    d, nodes = cdist(*[data.get_coordinates()] * 2), (np.arange(24) + 0.5) / 24
     cells = np.stack(
-        np.meshgrid(0.2 + 1.2 * nodes, 0.08 + 0.7 * nodes, 100 + 800 * nodes), -1
+        np.meshgrid(0.15 + 2 * nodes, 0.08 + 1.1 * nodes, 100 + 800 * nodes), -1
     ).reshape(-1, 3)
     weight = np.array(
         [
