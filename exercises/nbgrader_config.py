@@ -1,6 +1,13 @@
-"""nbgrader's settings for this course. It reads them when it is run in this folder."""
+"""The settings of this course, which both nbgrader and arealkit read."""
 
 c = get_config()  # noqa: F821
 
-# Seconds that one cell of a submission may run before it is interrupted.
+# Seconds that one cell of a submission may run.
 c.ExecutePreprocessor.timeout = 60
+
+# Only 'arealkit course grade' enforces these: memory for a notebook, and output for a cell.
+c.Limits.memory_mb = 2000
+c.Limits.output_kb = 200
+
+# So that nbgrader's own autograde also gives each student the data that they were issued.
+c.Autograde.sanitize_preprocessors.append("arealkit.course.classroom.plugin.OwnSeed")

@@ -1,9 +1,9 @@
 """Running the course: the command line, the book, grading and the ledger.
 
-Only `check`, which the assignments' tests call, is imported here, so that students need none of
-the course tools.
+Only what the assignments' tests call is imported here, so that students need none of the course
+tools.
 """
 
-from arealkit.course.grading import check
+from arealkit.course.grading import check, check_number
 
-__all__ = ["check"]
+__all__ = ["check", "check_number"]

@@ -1,6 +1,8 @@
-"""The test that every assignment cell calls."""
+"""The tests that the assignments' cells call."""
 
 import copy
+import math
+import numbers
 import sys
 import threading
 import warnings
@@ -62,6 +64,34 @@ def check(
         diagnosis = _diagnose(answer, expected, mistakes or {}, tolerance)
         raise AssertionError(f"{name} is not right yet. {diagnosis}")
     print(f"{name}: passed")
+
+
+def check_number(
+    answer: Any,
+    expected: float | None = None,
+    mistakes: Mapping[str, float] | None = None,
+    tolerance: float = 1e-3,
+) -> None:
+    """Raise `AssertionError` unless an answer is a number, and the expected one if that is given.
+
+    The default tolerance passes any right answer that was rounded to four significant figures.
+    `mistakes` is as in `check`.
+
+    Examples
+    --------
+    >>> from arealkit.course import check_number
+    >>> check_number(3.142, expected=22 / 7)
+    answer: passed
+    """
+    if isinstance(answer, bool) or not isinstance(answer, numbers.Real) or math.isnan(answer):
+        raise AssertionError(f"answer should be one number; got {answer!r:.40}.")
+    if expected is None:
+        print("answer is a number. Whether it is right is checked when your work is graded.")
+    elif _same(answer, expected, tolerance):
+        print("answer: passed")
+    else:
+        diagnosis = _diagnose(answer, expected, mistakes or {}, tolerance)
+        raise AssertionError(f"answer is not right yet. {diagnosis}")
 
 
 @contextmanager

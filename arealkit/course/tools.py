@@ -1,11 +1,25 @@
-"""Running the programs that the optional extras install."""
+"""What the commands share: parsing arguments, and running the programs of the optional extras."""
 
+import argparse
 import importlib.util
 import os
 import subprocess
 import sys
 import sysconfig
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
+
+Arguments = argparse.Namespace
+
+
+def add_command(
+    group: Any, name: str, text: str, run: Callable[[Arguments], bool] | None = None
+) -> argparse.ArgumentParser:
+    """Add a command, whose function `run` returns whether all went well."""
+    parser: argparse.ArgumentParser = group.add_parser(name, help=text, description=text)
+    parser.set_defaults(run=run)
+    return parser
 
 
 def require_extra(module: str, extra: str) -> None:

@@ -1,4 +1,4 @@
-"""Every assignment, through real nbgrader: release, submit, autograde, feedback, export.
+"""Every assignment, through a whole course: release, submit, grade, feedback, export.
 
 ``answers/<assignment>.toml`` gives, for each task, a plausible ``wrong`` answer, what the tests
 should say about it, and a correct answer that is ``ready_made`` because it leans on arealkit.
@@ -10,6 +10,7 @@ import re
 import subprocess
 import sys
 import tomllib
+from itertools import combinations
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -18,8 +19,9 @@ import pytest
 from nbgrader.api import Gradebook
 
 from arealkit._resources import ROOT
-from arealkit.course import check, classroom
+from arealkit.course import check, check_number, classroom
 from arealkit.course.book.chapters import chapter_paths
+from arealkit.course.classroom.restoring import tag
 from arealkit.course.cli import main
 
 NAMES = classroom.assignments(ROOT / "exercises")
@@ -31,13 +33,21 @@ def read(folder, name):
 
 
 def cells(notebook):
-    return {cell.metadata["nbgrader"]["grade_id"]: cell for cell in notebook.cells}
+    return {tag(cell)["grade_id"]: cell for cell in notebook.cells if tag(cell)}
 
 
 def constant_answer(task, visible_test):
     keywords = (node for node in ast.walk(ast.parse(visible_test)) if isinstance(node, ast.keyword))
     (expected,) = (keyword.value for keyword in keywords if keyword.arg == "expected")
     return f"def {task}(*args):\n    return {ast.unparse(expected)}"
+
+
+def first_mistake(test):
+    """An answer that makes the first of the mistakes that the test of own data lists."""
+    *working, call = ast.parse(test).body
+    (mistakes,) = (keyword.value for keyword in call.value.keywords if keyword.arg == "mistakes")
+    lines = [ast.unparse(line) for line in working if "check_number" not in ast.unparse(line)]
+    return "\n".join([*lines, f"answer = {ast.unparse(mistakes.values[0])}"])
 
 
 def read_tasks(name):
@@ -47,9 +57,10 @@ def read_tasks(name):
 def submit(folder, name):
     source, tasks = cells(read(folder / "source", name)), read_tasks(name)
     students = {
-        "solution": {task: source[task].source for task in tasks},
+        "solution": {task: source[task].source for task in [*tasks, "own"]},
         BLANK: {},
-        "wrong": {task: tasks[task]["wrong"] for task in tasks},
+        "wrong": {task: tasks[task]["wrong"] for task in tasks}
+        | {"own": first_mistake(source["own-hidden"].source)},
         "constant": {
             task: constant_answer(task, source[f"{task}-visible"].source) for task in tasks
         },
@@ -113,9 +124,9 @@ def test_every_chapter_has_an_assignment():
     assert [f"assignment-{path.stem}" for path in chapter_paths()] == NAMES
 
 
-def test_four_tasks_and_a_written_question(course):
+def test_four_functions_own_data_and_a_written_question(course):
     answered = {key for key, cell in course.source.items() if cell.metadata["nbgrader"]["solution"]}
-    assert answered == {*course.tasks, "written"} and len(course.tasks) >= 4
+    assert answered == {*course.tasks, "own", "written"} and len(course.tasks) >= 4
     assert "Marking guide" in course.source["written"].source
 
 
@@ -128,6 +139,25 @@ def test_a_plausible_mistake_loses_marks_and_is_named(course):
     assert all(hidden == 0 for _, hidden in marks(course, "wrong"))
     for task, entry in course.tasks.items():
         assert entry["says"] in complaints(course, "wrong", task)
+
+
+def test_the_task_on_own_data(course):
+    scores = {student: marks["own-hidden"] for student, marks in course.marks.items()}
+    assert scores.pop("solution") == 2 and set(scores.values()) == {0}
+    graded = cells(read(course.folder / "autograded/wrong", course.name))
+    assert "This is what you get by" in graded["own-hidden"].outputs[-1].evalue
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_other_seeds_give_other_answers(name):
+    source, answers = cells(read(ROOT / "exercises/source", name)), []
+    for seed in (111_111, 222_222, 333_333):
+        names = {"DATA_SEED": seed}
+        exec("\n".join(source[key].source for key in ("setup", "own-data", "own")), names)
+        answers.append(names["answer"])
+    for mine, theirs in combinations(answers, 2):
+        with pytest.raises(AssertionError, match="not right"):
+            check_number(theirs, mine)
 
 
 def test_returning_the_visible_constant_fails_the_hidden_tests(course):
@@ -169,6 +199,8 @@ def test_the_release_gives_nothing_away(course):
         stub = r"def .*:\n +# YOUR CODE HERE\n +raise NotImplementedError\(\)"
         assert re.fullmatch(stub, released[task].source)
         assert ast.parse(released[f"{task}-hidden"].source).body == []
+    assert released["own"].source == "# YOUR CODE HERE\nraise NotImplementedError()"
+    assert "expected" not in released["own-hidden"].source
     assert not any(cell.get("outputs") for cell in released.values())
 
 
@@ -182,5 +214,5 @@ def test_feedback_and_export(course):
         return {row[student]: float(row["score"]) for row in rows}
 
     ours = scores("grades.csv", "student")
-    assert ours["solution"] == 3 * len(course.tasks) and ours[f"'{BLANK}"] == 0
+    assert ours["solution"] == 3 * len(course.tasks) + 2 and ours[f"'{BLANK}"] == 0
     assert scores("theirs.csv", "student_id") == {name.lstrip("'"): n for name, n in ours.items()}

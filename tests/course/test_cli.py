@@ -1,6 +1,4 @@
 import json
-import os
-import shutil
 import threading
 from dataclasses import replace
 from urllib.request import ProxyHandler, build_opener
@@ -72,7 +70,7 @@ def test_init_overwrites_nothing(tmp_path):
     ("step", "extra", "message"),
     [
         ("release", ["homework"], "no assignment 'homework'"),
-        ("grade", [], "Put notebooks in submitted/"),
+        ("grade", [], "put notebooks in submitted/"),
         ("feedback", [], "'arealkit course grade' first"),
         ("export", [], "no gradebook yet"),
     ],
@@ -85,31 +83,17 @@ def test_steps_out_of_order_say_what_to_do(tmp_path, capsys, step, extra, messag
     assert message in capsys.readouterr().err
 
 
-def test_a_broken_submission_does_not_stop_the_class(tmp_path, capfd, monkeypatch):
-    monkeypatch.setenv("PATH", os.defpath)  # as when the environment is not activated
-    name = classroom.init(tmp_path)[0]
-    assert main(["course", "release", str(tmp_path), name]) == 0
-    for student in ("broken", "misnamed", "sound"):
-        shutil.copytree(tmp_path / "release" / name, tmp_path / "submitted" / student / name)
-    (tmp_path / f"submitted/broken/{name}/{name}.ipynb").write_text("{ not JSON")
-    misnamed = tmp_path / f"submitted/misnamed/{name}/{name}.ipynb"
-    misnamed.rename(misnamed.with_stem("final version"))
-    shutil.copytree(tmp_path / "release" / name, tmp_path / "submitted/loose")
-    assert main(["course", "grade", str(tmp_path)]) == 1
-    broken, loose, misnamed = (
-        capfd.readouterr().err.partition("Not graded:")[2].strip().splitlines()
-    )
-    assert "broken" in broken and "could not read" in broken
-    assert "loose" in loose and "should be at" in loose
-    assert "final version" in misnamed and "should be called" in misnamed
-    assert main(["course", "export", str(tmp_path)]) == 0
-    assert [line[:6] for line in (tmp_path / "grades.csv").read_text().splitlines()[1:]] == [
-        "sound,"
-    ]
-    assert (tmp_path / f"autograded/sound/{name}/{name}.ipynb").is_file()
-    (tmp_path / "grades.csv").write_text("mine")
-    assert main(["course", "export", str(tmp_path)]) == 2
-    assert (tmp_path / "grades.csv").read_text() == "mine"
+def test_choosing_assignments(tmp_path, capsys):
+    course = str(tmp_path / "term")
+    assert main(["course", "init", course, "4", "99"]) == 2 and not any(tmp_path.iterdir())
+    assert main(["course", "init", course, "4", "07-lag-model"]) == 0
+    mine = next(tmp_path.glob("term/source/*04*/*.ipynb"))
+    mine.write_text("my version")
+    assert main(["course", "add", course, "1", "4"]) == 2 and mine.read_text() == "my version"
+    assert main(["course", "add", course, "assignment-01-spatial-data"]) == 0
+    capsys.readouterr()
+    assert main(["course", "list", course]) == 0
+    assert [name[11:13] for name in capsys.readouterr().out.split()] == ["01", "04", "07"]
 
 
 def test_serving(tmp_path):

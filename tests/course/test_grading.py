@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from arealkit import adjust_p as disguised
-from arealkit.course import check
+from arealkit.course import check, check_number
 
 
 def in_a_thread(p):
@@ -66,3 +66,16 @@ def test_changing_the_input_fails_and_does_not_reach_the_test():
 def test_a_right_answer_that_warns_writes_nothing_to_stderr(capsys):
     check(lambda: print("note", file=sys.stderr) or np.float64(0) / 0, expected=np.nan)
     assert capsys.readouterr().err == ""
+
+
+@pytest.mark.parametrize("answer", [None, "1.0", [1.0], np.nan, True, pd.Series([1.0])])
+def test_an_answer_must_be_one_number(answer):
+    with pytest.raises(AssertionError, match="one number"):
+        check_number(answer)
+
+
+@pytest.mark.parametrize("value", [1.00049, -0.000123456, 99995.1])
+def test_four_significant_figures_are_enough(value):
+    check_number(float(f"{value:.4g}"), value)
+    with pytest.raises(AssertionError, match="by guessing"):
+        check_number(1.01 * value, value, {"guessing": 1.01 * value})

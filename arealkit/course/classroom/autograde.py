@@ -1,0 +1,223 @@
+"""Grading a class: every core runs notebooks, and one thread writes the gradebook."""
+
+import hashlib
+import os
+import shutil
+import tempfile
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import dataclass, field
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import nbformat
+from nbformat import NotebookNode
+
+from arealkit._checks import check_integer, listing
+from arealkit._progress import progress_bar
+from arealkit.course.classroom import seeds
+from arealkit.course.classroom.folder import (
+    assignments,
+    having_work,
+    limits_of,
+    open_gradebook,
+    read_record,
+    students_in,
+    write_record,
+)
+from arealkit.course.classroom.recording import record
+from arealkit.course.classroom.restoring import Master
+from arealkit.course.classroom.submission import (
+    MOST_BYTES,
+    choose_notebook,
+    files_in,
+    is_notebook,
+    read_cells,
+)
+from arealkit.course.running import Limits, Runner
+
+SUBMISSIONS = "submitted/<student>/<assignment>/<assignment>.ipynb"
+
+
+@dataclass(frozen=True)
+class Grading:
+    """What `grade` did. `notes` are on graded work, and `problems` on work that was not graded."""
+
+    graded: list[str] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class _Job:
+    course: Path
+    name: str
+    student: str
+    masters: dict[str, Master]
+    given_seeds: dict[str, int]
+
+    @property
+    def label(self) -> str:
+        return f"{self.student}, {self.name}"
+
+    @property
+    def record_name(self) -> str:
+        return f"grading/{self.name}/{self.student}"
+
+    def files(self) -> dict[PurePosixPath, Path]:
+        """What was handed in, and the assignment's own data files in place of any copies."""
+        handed_in = files_in(self.course / "submitted" / self.student / self.name)
+        if sum(path.stat().st_size for path in handed_in.values()) > MOST_BYTES:
+            raise ValueError(f"the files come to more than {MOST_BYTES / 1e6:g} MB")
+        ours = files_in(self.course / "source" / self.name)
+        return handed_in | {key: path for key, path in ours.items() if not is_notebook(key)}
+
+    def digest(self) -> str:
+        """It changes if the submission, the tests or the student's seed does."""
+        tests = [
+            (cell.source, cell.metadata.nbgrader.get("points"))
+            for master in self.masters.values()
+            for cell in master.cells.values()
+        ]
+        digest = hashlib.sha256(ascii([tests, self.given_seeds.get(self.student)]).encode())
+        for key, path in self.files().items():
+            digest.update(ascii(str(key)).encode() + path.read_bytes())
+        return digest.hexdigest()
+
+
+def grade(
+    course: Path,
+    chosen: Sequence[str] = (),
+    force: bool = False,
+    *,
+    students: Sequence[str] = (),
+    limits: Limits | None = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> Grading:
+    """Run the submissions and record their marks.
+
+    Work is skipped if neither it nor its tests have changed since it was graded, so a run that was
+    interrupted carries on where it stopped. Marks and comments entered by hand are always kept.
+
+    Parameters
+    ----------
+    chosen, students
+        The assignments and the students. By default, all that have work.
+    force
+        Grade again what has not changed.
+    limits
+        By default, those in the course's ``nbgrader_config.py``.
+    workers
+        How many notebooks run at once. By default, one for each core.
+    """
+    remedy = f"Use 'arealkit course collect', or put notebooks in {SUBMISSIONS}."
+    names = having_work(course, chosen, "submitted", remedy)
+    workers = _cores() if workers is None else workers
+    check_integer("workers", workers, 1)
+    if unreleased := [name for name in names if not (course / "release" / name).is_dir()]:
+        raise ValueError(f"{listing(unreleased)} must be released before grading.")
+    grading = Grading(problems=_strays(course))
+    with open_gradebook(course) as gradebook, ThreadPoolExecutor(workers) as pool:
+        jobs = [job for name in names for job in _jobs(course, name, gradebook)]
+        if absent := set(students) - {job.student for job in jobs}:
+            raise ValueError(f"There is no submission from {listing(sorted(absent))}.")
+        jobs = [job for job in jobs if not students or job.student in students]
+        try:
+            with (
+                Runner(limits or limits_of(course)) as runner,
+                progress_bar(len(jobs), "Grading", progress) as bar,
+            ):
+                running = {pool.submit(_run, job, runner, force): job for job in jobs}
+                for future in as_completed(running):
+                    _finish(running.pop(future), future, gradebook, grading)
+                    bar.update()
+        finally:
+            pool.shutdown(cancel_futures=True)
+    for lines in vars(grading).values():
+        lines.sort()
+    return grading
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _jobs(course: Path, name: str, gradebook: Any) -> list[_Job]:
+    if name not in {assignment.name for assignment in gradebook.assignments}:
+        raise ValueError(f"The gradebook does not know {name}. Release it again with --force.")
+    masters = {
+        entry.name: Master.load(course / "release" / name / f"{entry.name}.ipynb", entry)
+        for entry in gradebook.find_assignment(name).notebooks
+    }
+    given = seeds.issued(course, name)
+    return [_Job(course, name, s, masters, given) for s in students_in(course, "submitted", name)]
+
+
+def _strays(course: Path) -> list[str]:
+    """A line for each notebook in ``submitted/`` that belongs to no student and assignment."""
+    names = assignments(course)
+    return [
+        f"submitted/{path}: it should be at {SUBMISSIONS}"
+        for path in files_in(course / "submitted")
+        if is_notebook(path) and (len(path.parts) < 3 or path.parts[1] not in names)
+    ]
+
+
+def _run(job: _Job, runner: Runner, force: bool) -> tuple[dict[str, NotebookNode], dict[str, Any]]:
+    """The executed notebooks, or none if the work is graded already; and what to record."""
+    before, digest = read_record(job.course, job.record_name), job.digest()
+    graded = job.course / "autograded" / job.student / job.name
+    if not force and before.get("digest") == digest and graded.is_dir():
+        return {}, before
+    files, notebooks, notes = job.files(), {}, []
+    wanted = [f"{name}.ipynb" for name in job.masters]
+    for name, master in job.masters.items():
+        try:
+            path, misnamed = choose_notebook(list(files), f"{name}.ipynb", wanted)
+            cells, damaged = read_cells(files.pop(path).read_bytes())
+            notebooks[name], mended = master.restore(cells)
+        except ValueError as error:
+            notes.append(str(error))
+            continue
+        notes += misnamed + damaged + mended + _give_seed(notebooks[name], master, job)
+    if not notebooks:
+        raise ValueError("; ".join(notes))
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        for key, source in files.items():
+            Path(folder, key).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(source, Path(folder, key))
+        for notebook in notebooks.values():
+            notes += runner.run(notebook, Path(folder))
+            nbformat.validate(notebook)
+    return notebooks, {"digest": digest, "notes": notes}
+
+
+def _give_seed(notebook: NotebookNode, master: Master, job: _Job) -> list[str]:
+    """Put in the student's own seed, with a note if they worked with another."""
+    own = job.given_seeds.get(job.student, seeds.seed_in(master.released))
+    if own is None:
+        return []
+    used = seeds.seed_in(notebook)
+    seeds.set_seed(notebook, own)
+    if used in (own, None):
+        return []
+    whose = "another student's" if used in job.given_seeds.values() else "not the one given"
+    return [f"its DATA_SEED is {used}, which is {whose}; it was graded with {own}"]
+
+
+def _finish(job: _Job, future: Any, gradebook: Any, grading: Grading) -> None:
+    """Record one result. The record is written last, so work cut short is done again."""
+    try:
+        notebooks, outcome = future.result()
+        if notebooks:
+            record(job.course, job.name, job.student, notebooks, gradebook)
+            write_record(job.course, job.record_name, outcome)
+    except Exception as error:  # whatever is wrong with one submission, the class goes on
+        gradebook.db.rollback()
+        write_record(job.course, job.record_name, {"problem": str(error)})
+        grading.problems.append(f"{job.label}: {error}")
+        return
+    (grading.graded if notebooks else grading.skipped).append(job.label)
+    grading.notes.extend(f"{job.label}: {note}" for note in outcome["notes"])

@@ -1,0 +1,47 @@
+"""Grading a simulated class of 100, beside plain ``nbgrader autograde``."""
+
+import runpy
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from timing import report
+
+from arealkit.course import classroom
+from arealkit.course.classroom.folder import open_gradebook
+
+SIMULATED = Path(__file__).resolve().parents[1] / "tests/course/classroom/simulated.py"
+#: The kinds of submission that nbgrader grades in full.
+SOUND = ("right", "wrong", "blank", "syntax error")
+
+
+def _timed(course: Path, name: str, *command: str) -> tuple[dict[str, float], float]:
+    """The scores that a command gives, and its time from start to finish."""
+    start = time.perf_counter()
+    subprocess.run([sys.executable, "-m", *command], cwd=course, capture_output=True)
+    seconds = time.perf_counter() - start
+    with open_gradebook(course) as gradebook:
+        return {w.student_id: w.score for w in gradebook.assignment_submissions(name)}, seconds
+
+
+def run() -> None:
+    sim = runpy.run_path(str(SIMULATED))
+    name, seconds, megabytes = sim["NAME"], sim["SECONDS"], sim["MEGABYTES"]
+    with tempfile.TemporaryDirectory() as folder:
+        course, export = Path(folder, "ours"), Path(folder, "export.zip")
+        classroom.init(course, [name])
+        classroom.import_roster(course, sim["roster"](Path(folder, "class.csv")))
+        classroom.release(course, own_data=True)
+        kinds = sim["hand_in"](course, export)
+        classroom.collect(course, name, export)
+        plain = shutil.copytree(course, Path(folder, "theirs"))
+        limits = f"--time-limit={seconds}", f"--memory-limit={megabytes}"
+        found, ours = _timed(course, name, "arealkit", "course", "grade", ".", *limits)
+        limit = f"--ExecutePreprocessor.timeout={seconds}"
+        other, theirs = _timed(plain, name, "nbgrader", "autograde", name, limit)
+    assert all(found.get(student) == sim["KINDS"][kind][2] for student, kind in kinds.items())
+    assert all(found[student] == other[student] for student in kinds if kinds[student] in SOUND)
+    report("grading a class of 100", ours, "nbgrader autograde", theirs)
