@@ -41,6 +41,7 @@ parts:
       - file: book/appendices/lecture-map
       - file: book/appendices/ledger
       - file: book/appendices/corrections
+      - file: book/appendices/r-to-python
       - file: book/appendices/instructors
       - file: book/api/index
         sections:
