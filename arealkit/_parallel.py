@@ -1,0 +1,63 @@
+"""Repeating a piece of work, in this process or on the caller's executor.
+
+Whatever is random is settled before the work is handed out: an item is a drawn object, or a
+Generator of its own. So a seed gives one answer, however many workers there are.
+"""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor, Future
+from typing import TypeVar
+
+import numpy as np
+
+from arealkit._progress import progress_bar
+
+Item, Result = TypeVar("Item"), TypeVar("Result")
+Tick = Callable[[], object]
+
+
+def each(
+    work: Callable[[Item], Result],
+    items: Iterable[Item],
+    executor: Executor | None,
+    tick: Tick = lambda: None,
+) -> list[Result]:
+    """``work(item)`` for each item, in order, with a call of `tick` after each.
+
+    After an error or Ctrl-C, work that has not begun is withdrawn from the executor. For one that
+    uses other processes, `work` must be a function of a module or a `functools.partial` of one.
+    """
+    if executor is not None and not isinstance(executor, Executor):
+        raise ValueError(
+            "executor must be a concurrent.futures executor, such as ProcessPoolExecutor() or a "
+            f"Dask client's get_executor(); got {type(executor).__name__}."
+        )
+    futures: list[Future[Result]] = []
+    results = []
+    try:
+        found: Iterable[Result] = map(work, items)
+        if executor is not None:
+            for item in items:
+                futures.append(executor.submit(work, item))
+            found = (future.result() for future in futures)
+        for result in found:
+            results.append(result)
+            tick()
+    finally:
+        for future in futures:
+            future.cancel()
+    return results
+
+
+def run_chains(
+    chain: Callable[..., Result],
+    generators: list[np.random.Generator],
+    steps: int,
+    executor: Executor | None,
+    progress: bool | None,
+) -> list[Result]:
+    """``chain(rng, tick)`` for each Generator. Elsewhere it has no `tick`, and counts when done."""
+    with progress_bar(len(generators) * steps, "Sampling", progress) as bar:
+        if executor is None:
+            return [chain(rng, bar.update) for rng in generators]
+        return each(chain, generators, executor, lambda: bar.update(steps))
