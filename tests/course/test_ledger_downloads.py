@@ -1,6 +1,6 @@
 """The rows of the ledger that depend on the lectures' own files."""
 
-from arealkit.course.ledger import _formula_rows, car_formulas, ledger
+from arealkit.course.ledger import _formula_rows, _row, car_formulas, ledger
 
 
 def statuses(rows, topic):
@@ -30,6 +30,20 @@ def test_without_it_the_bundled_map_stands_in(monkeypatch, tmp_path):
     assert set(statuses(rows, "Scottish lip cancer").values()) == {"approximate"}
     assert set(statuses(rows, "Glasgow house prices").values()) == {"needs download"}
     assert statuses(rows, "Maps and their neighbours")["nearest to island 11"] == "needs download"
+    assert statuses(rows, "Maps and their neighbours")["rainfall stations in Parana"] == (
+        "needs download"
+    )
+    # No download would supply the lecture's own chain.
+    forest = statuses(rows, "The forest")
+    assert forest["spLM, phi: time-series se"] == "data not public"
+    assert forest["spLM, phi: naive se"] == "needs download"
+
+
+def test_a_printed_bound_holds_only_for_values_below_it():
+    entry = {"printed": "< 2e-16", "status": "reproduced", "lecture": "Niemi", "note": ""}
+    below, above = (_row("topic", "p", entry, value) for value in (1.5e-34, 2.1e-16))
+    assert below.ok and not above.ok
+    assert below.shown == "1.5000e-34"
 
 
 def test_a_formula_row_needs_the_printed_form_to_fail_and_the_corrected_one_to_hold():

@@ -15,7 +15,8 @@ PRINTED = {name: entry["printed"] for name, entry in ledger._entries("mortality"
 
 
 def test_the_recipe_recovers_the_printed_parameters(tmp_path, capsys):
-    rng, truth = np.random.default_rng(1), {name: float(text) for name, text in PRINTED.items()}
+    rng = np.random.default_rng(1)
+    truth = {name: float(text) for name, text in PRINTED.items() if "<" not in text}
     counties = ak.datasets.load("us_counties").iloc[:3067][["geometry"]].reset_index(drop=True)
     counties[mortality.REGRESSORS] = rng.beta(2, 12, (3067, 6))
     beta = pd.Series({name: truth[f"SAC {name}"] for name in mortality.REGRESSORS})
@@ -49,12 +50,16 @@ def test_without_the_file_nothing_is_claimed():
     assert {(row.status, row.computed) for row in rows} == {("not verified", None)}
 
 
-def test_the_arithmetic_notices_a_misprint(monkeypatch):
+@pytest.mark.parametrize(
+    ("name", "misprint"),
+    [("SAC AIC", "6225.0"), ("OLS p65plus, p", "1.11e-08"), ("SAC pwhite, p", "0.009860")],
+)
+def test_the_arithmetic_notices_a_misprint(monkeypatch, name, misprint):
     title, entries = ledger._entries("mortality")
-    entries["SAC AIC"]["printed"] = "6225.0"
+    entries[name]["printed"] = misprint
     monkeypatch.setattr(ledger, "_entries", lambda topic: (title, entries))
     failing = [row.quantity for row in ledger._arithmetic_rows() if not row.ok]
-    assert failing == ["SAC AIC, from the other figures"]
+    assert failing == [f"{name}, from the other figures"]
 
 
 def test_a_file_that_is_no_map_is_named(tmp_path, capsys):

@@ -15,6 +15,7 @@ from typing import Any
 from arealkit import datasets
 from arealkit._checks import check_choice
 from arealkit.course.ledger import (
+    autocorrelation_formulas,
     car_formulas,
     forest,
     geostat_formulas,
@@ -50,6 +51,8 @@ class Row:
         """The computed value, to two more decimals than the lecture gives."""
         if not isinstance(self.computed, float):
             return self.computed or ""
+        if "e" in self.printed:
+            return f"{self.computed:.4e}"
         return f"{self.computed:z.{_decimals(self.printed) + 2}f}".rstrip("0").rstrip(".")
 
 
@@ -63,9 +66,11 @@ def _half_unit(printed: str) -> float:
 
 
 def _prints_as(computed: float | str, printed: str) -> bool:
-    """Whether a value, rounded as the lecture rounds, is the one printed."""
+    """Whether a value, rounded as the lecture rounds, is the one printed, or is below a bound."""
     if isinstance(computed, str):
         return computed == printed
+    if printed.startswith("<"):
+        return computed < float(printed[1:])
     return abs(computed - float(printed)) <= _half_unit(printed) * (1 + 1e-9)
 
 
@@ -95,7 +100,8 @@ def _entries(topic: str) -> tuple[str, dict[str, dict[str, Any]]]:
 def _row(title: str, quantity: str, entry: dict[str, Any], value: float | str | None) -> Row:
     computed = value if value is None or isinstance(value, str) else float(value)
     status, printed = entry["status"], entry["printed"]
-    if "download" in entry and not datasets.is_downloaded(entry["download"]):
+    missing = "download" in entry and not datasets.is_downloaded(entry["download"])
+    if missing and status not in UNAVAILABLE:
         # Bundled data stand in for the lecture's file where a tolerance says how well they can.
         stands_in = "tolerance" in entry and computed is not None
         status, computed = (APPROXIMATE, computed) if stands_in else (NEEDS_DOWNLOAD, None)
@@ -108,7 +114,7 @@ def _row(title: str, quantity: str, entry: dict[str, Any], value: float | str | 
 def _arithmetic_rows() -> list[Row]:
     """Whether the mortality figures agree with each other, as far as their rounding can tell."""
     title, entries = _entries("mortality")
-    printed = {quantity: entry["printed"] for quantity, entry in entries.items()}
+    printed = {name: e["printed"] for name, e in entries.items() if "<" not in e["printed"]}
     values = {quantity: float(text) for quantity, text in printed.items()}
     rounded = {name: _half_unit(text) for name, text in printed.items() if "." in text}
     rows = []
@@ -156,6 +162,7 @@ def ledger(mortality_file: Path | None = None, response: str = mortality.RESPONS
     return (
         rows
         + _arithmetic_rows()
+        + _formula_rows("autocorrelation_formulas", autocorrelation_formulas.compute())
         + _formula_rows("car_formulas", car_formulas.compute())
         + _formula_rows("geostat_formulas", geostat_formulas.compute())
     )

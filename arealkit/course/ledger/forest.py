@@ -4,6 +4,9 @@ import numpy as np
 
 import arealkit as ak
 
+#: The length of the lecture's chain. Its naive standard errors are the sds over the root of this.
+SAMPLES = 10_000
+
 
 def compute() -> dict[str, float]:
     """The library's value for each printed number."""
@@ -18,6 +21,8 @@ def compute() -> dict[str, float]:
         "R2": ols.rsquared,
         "adjusted R2": ols.rsquared_adj,
         "F": ols.fvalue,
+        "F: degrees of freedom": ols.df_model,
+        "F: p_value": ols.f_pvalue,
     }
     for name, q in {"min": 0, "1Q": 0.25, "median": 0.5, "3Q": 0.75, "max": 1}.items():
         values[f"residuals: {name}"] = ols.resid.quantile(q)
@@ -41,10 +46,12 @@ def compute() -> dict[str, float]:
         draws=600,
         seed=1,
     )
+    values["spLM: coefficients"] = len(fit.params)
     draws = fit.draws().rename(columns=short).rename(columns={"decay": "phi"})
     draws["sigma.sq"], draws["tau.sq"] = draws.pop("sd") ** 2, draws.pop("noise.sd") ** 2
     for name, each in draws.items():
         values |= {f"spLM, {name}: mean": each.mean(), f"spLM, {name}: sd": each.std()}
+        values[f"spLM, {name}: naive se"] = each.std() / np.sqrt(SAMPLES)
         values |= {
             f"spLM, {name}: {100 * q:g}%": each.quantile(q) for q in (0.025, 0.25, 0.5, 0.75, 0.975)
         }

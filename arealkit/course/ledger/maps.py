@@ -15,7 +15,9 @@ def compute() -> dict[str, float | str]:
     scotland = districts()
     w = ak.weights.queen(scotland)
     joined = w.connect_islands(scotland)
+    stations = len(ak.datasets.load("parana")) if ak.datasets.is_downloaded("parana") else None
     return {
+        **({} if stations is None else {"rainfall stations in Parana": stations}),
         "Scottish districts": w.n,
         "islands": _listed(w.islands),
         "Minnesota counties": len(ak.datasets.load("minnesota")),

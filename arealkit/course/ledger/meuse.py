@@ -13,7 +13,9 @@ def compute() -> dict[str, float | str]:
     degrees = meuse.to_crs(4326).set_crs(None, allow_override=True)
     weights = {"A": ak.weights.inverse_distance(degrees)}
     weights |= {model: ak.weights.covariate(degrees, "elev", a) for model, a in ALPHAS.items()}
-    values: dict[str, float | str] = {}
+    residuals = ak.ols("log(lead) ~ elev + dist.m", degrees).resid
+    test = ak.moran(residuals, weights["A"].row_standardize(), permutations=9999, seed=1)
+    values: dict[str, float | str] = {"OLS residuals: p-value of Moran's I": test.p_value}
     for metal in ("lead", "copper"):
         for model, w in weights.items():
             fit = ak.sar_error(f"log({metal}) ~ elev + dist.m", degrees, w.row_standardize())

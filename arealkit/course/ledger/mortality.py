@@ -12,7 +12,7 @@ from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, stdtr
 
 import arealkit as ak
 from arealkit._checks import listing
@@ -49,7 +49,10 @@ def compute(path: Path | None = None, response: str = RESPONSE) -> dict[str, flo
         "OLS R2": ols.rsquared,
         "OLS adjusted R2": ols.rsquared_adj,
         "OLS F": ols.fvalue,
+        "OLS F, df": ols.df_model,
+        "OLS F, p": ols.f_pvalue,
         "SAC LR test": sac.lr_test()["statistic"],
+        "SAC LR test, p": sac.lr_test()["p_value"],
         "SAC log-likelihood": sac.llf,
         "SAC sigma2": sac.sigma2,
         "SAC sigma": sac.sigma2**0.5,
@@ -98,14 +101,17 @@ def identities(printed: Mapping[str, str]) -> dict[str, Callable[[Printed], floa
         # With a standardised response, the total sum of squares is n - 1.
         "OLS residual sd": lambda p: np.sqrt(1 - p["OLS adjusted R2"]),
         "OLS Moran mean": lambda p: -1 / (p["counties"] - 1),
+        "SAC Moran mean": lambda p: -1 / (p["counties"] - 1),
         "SAC AIC": lambda p: 2 * p["SAC parameters"] - 2 * p["SAC log-likelihood"],
         "SAC LR test": lambda p: 2 * p["SAC log-likelihood"] + p["OLS AIC"] - 2 * (k + 2),
         "SAC sigma2": lambda p: p["SAC sigma"] ** 2,
         "SAC Moran p": lambda p: ndtr(-p["SAC Moran z"]),
     }
     rules |= {f"{model} Moran z": partial(_deviate, f"{model} Moran") for model in ("OLS", "SAC")}
-    terms = (name.removesuffix(", ratio") for name in printed if name.endswith(", ratio"))
-    return rules | {f"{term}, ratio": partial(_ratio, term) for term in terms}
+    terms = [name.removesuffix(", ratio") for name in printed if name.endswith(", ratio")]
+    rules |= {f"{term}, ratio": partial(_ratio, term) for term in terms}
+    tested = (term for term in terms if f"{term}, p" in printed)
+    return rules | {f"{term}, p": partial(_p_value, term) for term in tested}
 
 
 def _deviate(test: str, p: Printed) -> float:
@@ -114,3 +120,8 @@ def _deviate(test: str, p: Printed) -> float:
 
 def _ratio(term: str, p: Printed) -> float:
     return p[term] / p[f"{term}, se"]
+
+
+def _p_value(term: str, p: Printed) -> float:
+    ratio = -abs(p[f"{term}, ratio"])
+    return 2 * (stdtr(p["OLS residual df"], ratio) if term.startswith("OLS") else ndtr(ratio))

@@ -5,6 +5,9 @@ import numpy as np
 
 import arealkit as ak
 
+#: The links by which the lecture ties each island to the mainland.
+JOINS = [(6, 3), (8, 3), (11, 5)]
+
 
 def districts() -> gpd.GeoDataFrame:
     """The lecture's file if it has been downloaded, or else the bundled one, labelled by number."""
@@ -18,7 +21,7 @@ def compute() -> dict[str, float]:
     """The library's value for each printed number."""
     data = districts().assign(everywhere="Scotland")
     apart = ak.weights.queen(data)
-    joined = apart.add_links([(6, 3), (8, 3), (11, 5)])
+    joined = apart.add_links(JOINS)
     # The penalty's rows stay in the order 1, 2, 3, while its labels are sorted as 1, 10, 11.
     q = np.argsort(np.argsort(joined.ids.astype(str)))
     scrambled = ak.weights.from_matrix(joined.sparse[q][:, q], joined.ids)

@@ -13,5 +13,6 @@ def compute() -> dict[str, float]:
         "two regions: smallest eigenvalue": terms["smallest"],
         "two regions: lower bound of rho": terms["lower"],
         "two regions: upper bound of rho": terms["upper"],
+        "mean change in A and C": change.drop("B").mean(),
         "sum of the changes": change.sum(),
     } | {f"change in {region}": value for region, value in change.items()}

@@ -22,8 +22,14 @@ def compute() -> dict[str, float]:
         "neighbourhood sum": ak.explain(g_star).terms["sums"],
         "Gi*": g_star["statistic"],
     }
+    z = by_cell["deviation"]
+    borders = [(i, j) for i, others in w.neighbors.items() for j in others if str(i) < str(j)]
     return {
+        **{f"product of deviations, {i}{j}": z[i] * z[j] for i, j in borders},
+        **{f"size of the difference, {i}{j}": abs(z[i] - z[j]) for i, j in borders},
         "number of cells": terms["n"],
+        "cells less one": terms["n"] - 1,
+        "twice the sum of the weights": 2 * terms["S0"],
         "sum of the rook weights": terms["S0"],
         "row-standardised rook weight": w.row_standardize().to_frame().at["A", "B"],
         "row-standardised queen weight": ak.weights.queen(toy).row_standardize().sparse.max(),
