@@ -1,6 +1,8 @@
 """Geographically weighted regression with one bandwidth."""
 
+from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import geopandas as gpd
@@ -10,7 +12,8 @@ from scipy.linalg import solve_triangular
 
 from arealkit._checks import check_choice, check_integer, listing, warn
 from arealkit._display import number
-from arealkit._labels import Floats, Seed
+from arealkit._labels import Floats, Integers, Seed
+from arealkit._parallel import each
 from arealkit._progress import progress_bar
 from arealkit.design import INTERCEPT, Design, make_design
 from arealkit.geographic.bandwidth import CRITERIA, cv, search
@@ -135,36 +138,33 @@ class GwrFit(LocalFit):
         )
 
     def variability_test(
-        self, permutations: int = 99, seed: Seed = None, *, progress: bool | None = None
+        self,
+        permutations: int = 99,
+        seed: Seed = None,
+        *,
+        executor: Executor | None = None,
+        progress: bool | None = None,
     ) -> pd.DataFrame:
         """Do the coefficients vary more than they do when the rows are shuffled over the map?
 
         If the bandwidth was chosen, a quick search chooses it again for every map, the real one
         included. Shuffling destroys all spatial pattern, so autocorrelated errors can also fail it.
+        The shuffles run on the `executor`, if there is one.
 
         Returns
         -------
         pandas.DataFrame
-            The
-            ``sd`` of each coefficient over the areas, its ``expected`` value, and the ``p_value``.
+            Each coefficient's ``sd`` over the areas, its ``expected`` value, and the ``p_value``.
         """
         check_integer("permutations", permutations, 1)
         rng, own, X, y = np.random.default_rng(seed), self._windows, self.design.X, self._local.y
         windows = Windows(own.points, own.kernel, own.adaptive)
         windows.keep()
-        spreads = []
-        with progress_bar(permutations + 1, "Shuffling", progress) as bar:
-            for turn in range(permutations + 1):
-                order = rng.permutation(self.nobs) if turn else np.arange(self.nobs)
-                local = Local(X.iloc[order], y[order], windows)
-                bandwidth = (
-                    local.choose(self.criterion, thorough=False)
-                    if self.criterion
-                    else self.bandwidth
-                )
-                spreads.append((local.solve(bandwidth)[0] @ local.back.T).std(axis=0))
-                bar.update()
-        sds = np.array(spreads)
+        spread = partial(_spread, X, y, windows, self.criterion or self.bandwidth)
+        turns = range(permutations + 1)
+        orders = (rng.permutation(len(y)) if turn else np.arange(len(y)) for turn in turns)
+        with progress_bar(len(turns), "Shuffling", progress) as bar:
+            sds = np.array(each(spread, orders, executor, bar.update))
         table = {
             "sd": sds[0],
             "expected": sds[1:].mean(axis=0),
@@ -176,6 +176,15 @@ class GwrFit(LocalFit):
         chosen = f", by {self.criterion}" if self.criterion else ""
         unit = " neighbours" * self._windows.adaptive
         return super()._facts() | {"bandwidth": number(self.bandwidth) + unit + chosen}
+
+
+def _spread(
+    X: pd.DataFrame, y: Floats, windows: Windows, bandwidth: str | float, order: Integers
+) -> Floats:
+    """The sd of each coefficient with the rows in this order. A criterion chooses a `bandwidth`."""
+    local = Local(X.iloc[order], y[order], windows)
+    width = local.choose(bandwidth, thorough=False) if isinstance(bandwidth, str) else bandwidth
+    return (local.solve(width)[0] @ local.back.T).std(axis=0)
 
 
 def prepare(
@@ -206,8 +215,8 @@ def gwr(
         By default it is chosen by the `criterion`.
     kernel
         With :math:`t` the distance over the bandwidth, ``"bisquare"`` is :math:`(1 - t^2)^2` up to
-        :math:`t = 1`,
-        ``"gaussian"`` is :math:`e^{-t^2/2}`, and ``"exponential"`` is :math:`e^{-t}`.
+        :math:`t = 1`, ``"gaussian"`` is :math:`e^{-t^2/2}`, and ``"exponential"`` is
+        :math:`e^{-t}`.
     adaptive
         Whether the bandwidth is a number of nearest areas, itself included, or a distance.
     criterion

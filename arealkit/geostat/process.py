@@ -1,6 +1,8 @@
 """Bayesian regression with a Gaussian process and a nugget, as spBayes's ``spLM`` fits it."""
 
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import partial
 
 import geopandas as gpd
 import numpy as np
@@ -10,7 +12,7 @@ from scipy.special import log_expit
 from arealkit import priors
 from arealkit._checks import check_integer, check_positive
 from arealkit._labels import Floats, Seed
-from arealkit._progress import progress_bar
+from arealkit._parallel import Tick, run_chains
 from arealkit.covariance import Model
 from arealkit.design import make_design
 from arealkit.geostat.collapsed import Full, Knotted
@@ -20,11 +22,15 @@ from arealkit.latent import processes
 from arealkit.latent.coefficients import CoefficientPriors, coefficient_priors, residual_sd
 from arealkit.latent.mcmc import accept, check_mixing
 from arealkit.latent.parameters import Parameter, Setting, is_fixed, standard_deviation
+from arealkit.latent.proposals import Smoothed
 from arealkit.latent.search import climb
 from arealkit.latent.spread import Spread
 from arealkit.linalg import tall
 from arealkit.linalg.cholesky import NotPositiveDefinite
 from arealkit.weights.geometry import centroids
+
+#: The proposals come from a grid over the posterior, so a chain needs little time to settle.
+WARMUP = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,14 +75,11 @@ class Regression:
         self.estimated = [parameter for parameter in self.parameters if parameter.fixed is None]
         self.priors = coefficient_priors(prior, self.design.X.columns, X, y.std())
 
-        basis, R = tall.qr(
-            X
-        )  # the coefficients are sought as rotated departures from least squares
+        # The coefficients are sought as rotated departures from least squares.
+        basis, R = tall.qr(X)
         self.back = solve_triangular(R, np.eye(len(R)))
-        self.ols, self._columns = (
-            self.back @ basis.T @ y,
-            np.column_stack([basis, y - basis @ (basis.T @ y)]),
-        )
+        self.ols = self.back @ basis.T @ y
+        self._columns = np.column_stack([basis, y - basis @ (basis.T @ y)])
         means, widths = np.array([(each.mean, each.sd) for each in self.priors]).T
         rows = np.column_stack([self.back, means - self.ols]) / widths[:, None]
         self._from_prior = rows.T @ rows
@@ -121,7 +124,12 @@ class Regression:
         return Point(t, float(log_density), values, L[-1, :-1], L[:-1, :-1])
 
     def sample(
-        self, chains: int, draws: int, rng: np.random.Generator, progress: bool | None
+        self,
+        chains: int,
+        draws: int,
+        rng: np.random.Generator,
+        progress: bool | None,
+        executor: Executor | None = None,
     ) -> Floats:
         """Metropolis steps on t, proposed from a grid, and exact draws of the coefficients."""
         peak = climb(
@@ -135,23 +143,27 @@ class Regression:
             raise ValueError(
                 "The covariance matrix is singular at the start. Allow a larger noise_sd."
             )
-        proposal, rows, warmup = Spread(self.at, centre, peak.curvature, depth=8).proposal(), [], 20
-        with progress_bar(chains * (warmup + draws), "Sampling", progress) as bar:
-            for own in rng.spawn(chains):
-                point = self.at(proposal.draw(own)) or centre
-                for i in range(-warmup, draws):
-                    t, bias = proposal.move(point.t, own)
-                    if (new := self.at(t)) and accept(
-                        new.log_density - point.log_density - bias, own
-                    ):
-                        point = new
-                    shift = solve_triangular(
-                        point.root.T, own.normal(point.centre), check_finite=False
-                    )
-                    if i >= 0:
-                        rows.append(np.append(self.ols + self.back @ shift, point.values))
-                    bar.update()
-        return np.array(rows)
+        proposal = Spread(self.at, centre, peak.curvature, depth=8).proposal()
+        chain = partial(self._chain, proposal, centre, draws)
+        return np.vstack(run_chains(chain, rng.spawn(chains), WARMUP + draws, executor, progress))
+
+    def _chain(
+        self,
+        proposal: Smoothed,
+        centre: Point,
+        draws: int,
+        rng: np.random.Generator,
+        tick: Tick = lambda: None,
+    ) -> Floats:
+        point, rows = self.at(proposal.draw(rng)) or centre, []
+        for _ in range(WARMUP + draws):
+            t, bias = proposal.move(point.t, rng)
+            if (new := self.at(t)) and accept(new.log_density - point.log_density - bias, rng):
+                point = new
+            shift = solve_triangular(point.root.T, rng.normal(point.centre), check_finite=False)
+            rows.append(np.append(self.ols + self.back @ shift, point.values))
+            tick()
+        return np.array(rows[WARMUP:])
 
 
 def gp_regression(
@@ -169,6 +181,7 @@ def gp_regression(
     chains: int = 4,
     draws: int = 1000,
     seed: Seed = None,
+    executor: Executor | None = None,
     progress: bool | None = None,
 ) -> ProcessFit:
     r"""The posterior of :math:`y(s) = x(s)^\top \beta + w(s) + \varepsilon(s)`, by MCMC.
@@ -186,7 +199,7 @@ def gp_regression(
     sd, noise_sd, range, decay
         A value or a prior for the roots of the partial sill and the nugget, and for either the
         range or its reciprocal, which spBayes calls phi. The defaults are those of `bayes`.
-    prior, chains, draws, seed, progress
+    prior, chains, draws, seed, executor, progress
         As in `bayes`.
 
     Examples
@@ -198,15 +211,9 @@ def gp_regression(
     check_integer("chains", chains, 2)
     check_integer("draws", draws, 10)
     settings = {"sd": sd, "noise.sd": noise_sd, "range": range, "decay": decay}
-    regression, rng = (
-        Regression(formula, data, model, knots, modified, settings, prior),
-        np.random.default_rng(seed),
-    )
-    fit = ProcessFit(
-        regression,
-        regression.sample(chains, draws, rng, progress),
-        chains,
-        int(rng.integers(2**63)),
-    )
+    regression = Regression(formula, data, model, knots, modified, settings, prior)
+    rng = np.random.default_rng(seed)
+    sampled = regression.sample(chains, draws, rng, progress, executor)
+    fit = ProcessFit(regression, sampled, chains, int(rng.integers(2**63)))
     check_mixing(fit.diagnostics())
     return fit

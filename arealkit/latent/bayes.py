@@ -1,6 +1,7 @@
 """Fitting a latent Gaussian model with its hyperparameters averaged over."""
 
 from collections.abc import Iterable
+from concurrent.futures import Executor
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,7 @@ def bayes(
     chains: int = 4,
     draws: int = 1000,
     warmup: int = 200,
+    executor: Executor | None = None,
     progress: bool | None = None,
 ) -> BayesFit:
     """The posterior distribution of the model that `mixed` describes.
@@ -55,6 +57,8 @@ def bayes(
         times the sd of a Gaussian response. In a formula with no intercept all are flat.
     chains, draws, warmup
         The number of chains, and how many iterations each keeps and first discards.
+    executor
+        A `concurrent.futures` executor on which to run the chains. It does not change the result.
     progress
         Whether to show a progress bar for the chains. By default there is one only in a terminal.
 
@@ -77,7 +81,7 @@ def bayes(
         for doubt in nested.doubts():
             warn(f'{doubt} Check the result with method="mcmc".')
         return BayesFit.of(nested, method, later)
-    sampled = Chains(model, chains, draws, warmup, rng, progress)
+    sampled = Chains(model, chains, draws, warmup, rng, progress, executor)
     fit = BayesFit.of(sampled, method, later)
     _check_mixing(fit, sampled)
     return fit

@@ -13,15 +13,16 @@ makes two block updates, and a Metropolis test on each removes the error of the 
 2. Move z by Hamiltonian dynamics. Without r that is a rotation, and a quarter turn gives a fresh z.
 """
 
-from collections.abc import Callable, Hashable
-from functools import cached_property
+from collections.abc import Hashable
+from concurrent.futures import Executor
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
 from arealkit._checks import listing, warn
 from arealkit._labels import Floats
-from arealkit._progress import progress_bar
+from arealkit._parallel import Tick, run_chains
 from arealkit.latent.approximation import FAILURES, Approximation, Given
 from arealkit.latent.correction import normal_rule
 from arealkit.latent.likelihoods import Likelihood
@@ -111,7 +112,7 @@ class Sampler:
         return new if accept(before - after, rng) else state
 
     def chain(
-        self, draws: int, warmup: int, rng: np.random.Generator, tick: Callable[[], object]
+        self, draws: int, warmup: int, rng: np.random.Generator, tick: Tick = lambda: None
     ) -> tuple[Floats, Floats]:
         """One chain of t and x, from a scattered start. The warm-up tunes the number of steps."""
         z = rng.normal(size=len(self._x))
@@ -150,11 +151,12 @@ class Chains(Posterior):
         warmup: int,
         rng: np.random.Generator,
         progress: bool | None,
+        executor: Executor | None = None,
     ) -> None:
         check_storage(model, chains * draws)
         sampler, self.chains, self._reports = Sampler(Nested(model)), chains, reports(model)
-        with progress_bar(chains * (warmup + draws), "Sampling", progress) as bar:
-            runs = [sampler.chain(draws, warmup, own, bar.update) for own in rng.spawn(chains)]
+        chain = partial(sampler.chain, draws, warmup)
+        runs = run_chains(chain, rng.spawn(chains), warmup + draws, executor, progress)
         t, self.x = (np.concatenate(parts) for parts in zip(*runs, strict=True))
         super().__init__(model, t)
 

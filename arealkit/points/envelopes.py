@@ -2,7 +2,10 @@
 
 import warnings
 from collections.abc import Callable
+from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -11,7 +14,8 @@ from numpy.typing import ArrayLike
 
 from arealkit._checks import ArealWarning, check_integer
 from arealkit._display import Summarised, Summary
-from arealkit._labels import Seed, Values, as_series
+from arealkit._labels import Floats, Seed, Values, as_series
+from arealkit._parallel import each
 from arealkit._progress import progress_bar
 from arealkit.points.second_order import ripley_l
 from arealkit.points.simulation import scatter
@@ -48,10 +52,31 @@ class Envelope(Summarised):
         return Summary(f"Envelope of {self.name}, from {self.simulations} simulations", facts)
 
 
+def _quietly() -> warnings.catch_warnings:
+    """A doubt about the data has been raised once, and need not be for every simulation."""
+    return warnings.catch_warnings(action="ignore", category=ArealWarning)
+
+
+def _curve(statistic: Callable[[Any], pd.DataFrame], r: pd.Series, drawn: Any) -> Floats:
+    with _quietly():
+        table = statistic(drawn)
+    if not table["r"].equals(r):
+        raise ValueError("The statistic must use the same distances every time. Give it r=.")
+    return table.iloc[:, 1].to_numpy()
+
+
+def _in_window(
+    statistic: Callable[..., pd.DataFrame], window: Region, r: Floats, points: Points
+) -> pd.DataFrame:
+    return statistic(points, window, r)
+
+
 def _among(
     observed: pd.DataFrame,
-    again: Callable[[], pd.DataFrame],
+    draw: Callable[[], Any],
+    statistic: Callable[[Any], pd.DataFrame],
     simulations: int,
+    executor: Executor | None,
     progress: bool | None,
 ) -> Envelope:
     check_integer("simulations", simulations, 2)
@@ -61,18 +86,9 @@ def _among(
         or observed.shape[1] != 2
     ):
         raise ValueError("The statistic must return a table with a column r and one other.")
-    rows = [observed.iloc[:, 1].to_numpy()]
-    with (
-        progress_bar(simulations, "Simulating", progress) as bar,
-        warnings.catch_warnings(action="ignore", category=ArealWarning),
-    ):
-        for _ in range(simulations):
-            if not (table := again())["r"].equals(observed["r"]):
-                raise ValueError(
-                    "The statistic must use the same distances every time. Give it r=."
-                )
-            rows.append(table.iloc[:, 1].to_numpy())
-            bar.update()
+    rows, drawn = [observed.iloc[:, 1].to_numpy()], (draw() for _ in range(simulations))
+    with progress_bar(simulations, "Simulating", progress) as bar, _quietly():
+        rows += each(partial(_curve, statistic, observed["r"]), drawn, executor, bar.update)
     curves = pd.DataFrame(rows)
     # Rank the curves from the outside in, at each distance. One curve is further out than another
     # if its lowest rank is lower or, failing that, its next lowest, and so on.
@@ -86,12 +102,7 @@ def _among(
         "lower": curves[1:].min(),
         "upper": curves[1:].max(),
     }
-    return Envelope(
-        observed.columns[1],
-        pd.DataFrame(columns),
-        simulations,
-        p_value,
-    )
+    return Envelope(observed.columns[1], pd.DataFrame(columns), simulations, p_value)
 
 
 def envelope(
@@ -103,6 +114,7 @@ def envelope(
     seed: Seed = None,
     *,
     simulate: Callable[[np.random.Generator], Points] | None = None,
+    executor: Executor | None = None,
     progress: bool | None = None,
 ) -> Envelope:
     """Compare a pattern with simulated ones.
@@ -113,6 +125,8 @@ def envelope(
         A function of points, window and r, such as `ripley_k`, `nearest_g` or `pair_correlation`.
     simulate
         Makes a pattern from a Generator. By default it has as many points, placed uniformly.
+    executor, progress
+        Where to compute the curves, and whether to show a bar. Neither changes the result.
 
     Examples
     --------
@@ -125,17 +139,14 @@ def envelope(
     observed = statistic(points, window, r)
     n, at = len(region.pattern(points)[0]), observed["r"].to_numpy()
 
-    def again() -> pd.DataFrame:
+    def draw() -> Points:
         if simulate is not None:
-            return statistic(simulate(rng), window, at)
+            return simulate(rng)
         xy = scatter(n, region, rng)
-        return statistic(
-            region.series(xy) if isinstance(points, gpd.GeoDataFrame | gpd.GeoSeries) else xy,
-            region.shape,
-            at,
-        )
+        return region.series(xy) if isinstance(points, gpd.GeoDataFrame | gpd.GeoSeries) else xy
 
-    return _among(observed, again, simulations, progress)
+    curve = partial(_in_window, statistic, region.shape if simulate is None else window, at)
+    return _among(observed, draw, curve, simulations, executor, progress)
 
 
 def random_labelling(
@@ -144,11 +155,13 @@ def random_labelling(
     simulations: int = 99,
     seed: Seed = None,
     *,
+    executor: Executor | None = None,
     progress: bool | None = None,
 ) -> Envelope:
     """Keep the locations and shuffle the marks, to test whether marks ignore locations.
 
-    `statistic` takes a Series of marks, and returns a table with ``r`` and one other column.
+    `statistic` takes a Series of marks, and returns a table with ``r`` and one other column. The
+    other arguments are as in `envelope`.
 
     Examples
     --------
@@ -161,7 +174,9 @@ def random_labelling(
     given, rng = as_series(marks, "marks"), np.random.default_rng(seed)
     return _among(
         statistic(given.copy()),
-        lambda: statistic(given.iloc[rng.permutation(len(given))].set_axis(given.index)),
+        lambda: given.iloc[rng.permutation(len(given))].set_axis(given.index),
+        statistic,
         simulations,
+        executor,
         progress,
     )

@@ -3,6 +3,7 @@
 import heapq
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 
 from arealkit._checks import check_integer
 from arealkit._labels import Floats, Integers, Seed, Values, align, require
+from arealkit._parallel import each
 from arealkit._progress import progress_bar
 from arealkit.weights.core import Weights, check_weights
 
@@ -48,9 +50,8 @@ class Map:
         while queue:
             size, k = heapq.heappop(queue)
             frontier = frontiers[k] = [i for i in frontiers[k] if zone[i] < 0]
-            if (
-                frontier
-            ):  # an area that touches the zone twice is listed twice, which keeps it compact
+            # An area that touches the zone twice is listed twice, which keeps the zone compact.
+            if frontier:
                 taken = frontier[rng.integers(len(frontier))]
                 zone[taken] = k
                 frontier += self.neighbours[taken]
@@ -117,20 +118,18 @@ def sensitivity(
     for zones in scales:
         areas.check(zones)
     index = pd.MultiIndex.from_product([scales, range(replicates)], names=["zones", "replicate"])
-    zonings, rows = (areas.series(areas.grow(zones, rng)) for zones, _ in index), []
-    with progress_bar(len(index), "zonings", progress) as bar:
-        for found in (
-            map(analysis, zonings) if executor is None else executor.map(analysis, zonings)
-        ):
-            if (
-                found is None
-                or isinstance(found, str)
-                or not (isinstance(found, Mapping | pd.Series) or np.isscalar(found))
-            ):
-                raise ValueError(
-                    "The analysis must return a number or a dictionary; got "
-                    f"{type(found).__name__}."
-                )
-            rows.append(dict(found) if isinstance(found, Mapping | pd.Series) else {"value": found})
-            bar.update()
+    zonings = (areas.series(areas.grow(zones, rng)) for zones, _ in index)
+    with progress_bar(len(index), "Zoning", progress) as bar:
+        rows = each(partial(_findings, analysis), zonings, executor, bar.update)
     return pd.DataFrame(rows, index, dtype=float)
+
+
+def _findings(analysis: Callable[[pd.Series], Any], zone: pd.Series) -> dict[Any, Any]:
+    found = analysis(zone)
+    if isinstance(found, Mapping | pd.Series):
+        return dict(found)
+    if isinstance(found, str) or not np.isscalar(found):
+        raise ValueError(
+            f"The analysis must return a number or a dictionary; got {type(found).__name__}."
+        )
+    return {"value": found}
