@@ -17,11 +17,7 @@ from arealkit._checks import check_choice, check_integer
 from arealkit._labels import Floats, Values, as_numbers
 from arealkit.plot.style import DIVERGING, SEQUENTIAL, literal
 
-SCHEMES = {
-    "quantiles": "Quantiles",
-    "equal_interval": "EqualInterval",
-    "natural_breaks": "FisherJenks",
-}
+SCHEMES = ("quantiles", "equal_interval", "natural_breaks")
 
 #: Natural breaks take quadratic time, so longer inputs are thinned to this many quantiles.
 JENKS_SIZE = 1000
@@ -53,8 +49,6 @@ def class_breaks(
     >>> ak.plot.class_breaks([0, 1, 2, 3, 12], "equal_interval", k=3).tolist()
     [0.0, 4.0, 8.0, 12.0]
     """
-    import mapclassify  # slow to import, and needed only here
-
     check_choice("scheme", scheme, SCHEMES)
     check_integer("k", k, 1)
     y = as_numbers(values, "values", allow_missing=True).dropna().to_numpy()
@@ -77,14 +71,26 @@ def class_breaks(
     distinct = np.unique(y)
     if scheme != "equal_interval" and len(distinct) <= k:
         return np.append(distinct[0], distinct)
-    if scheme == "natural_breaks" and len(y) > JENKS_SIZE:
-        y = np.union1d(np.quantile(y, np.linspace(0, 1, JENKS_SIZE)), distinct[: k + 1])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about ties, and about running without numba
-        inner = getattr(mapclassify, SCHEMES[scheme])(y, k).bins[:-1]
+    if scheme == "quantiles":
+        inner = np.unique(np.quantile(y, np.arange(1, k + 1) / k))[:-1]
+    elif scheme == "equal_interval":
+        inner = np.linspace(y.min(), y.max(), k + 1)[1:-1]
+    else:
+        inner = _natural_breaks(y, k)
     # Where ties have swallowed some classes, spend those on the distinct values.
     spare = np.quantile(distinct, np.linspace(0, 1, k - len(inner) + 1)[1:-1])
     return np.array([distinct[0], *np.union1d(inner, spare), distinct[-1]])
+
+
+def _natural_breaks(y: Floats, k: int) -> Floats:
+    """The inner edges of the `k` classes with the least variance within them."""
+    import mapclassify  # compiles for several seconds as it is imported
+
+    if len(y) > JENKS_SIZE:
+        y = np.union1d(np.quantile(y, np.linspace(0, 1, JENKS_SIZE)), np.unique(y)[: k + 1])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about running without numba
+        return np.asarray(mapclassify.FisherJenks(y, k).bins[:-1])
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,11 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
 from matplotlib.font_manager import FontProperties
+from matplotlib.path import Path
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from arealkit._checks import check_column, listing, warn
@@ -54,10 +57,29 @@ def column(gdf: gpd.GeoDataFrame, values: str | Values, name: str = "values") ->
 
 def fill(ax: Axes, gdf: gpd.GeoDataFrame, **style: Any) -> None:
     """Draw shapes with borders that thin as their number grows."""
-    if len(gdf):
-        aspect = ax.get_aspect()
-        style = {"linewidth": 0.35 if len(gdf) < 500 else 0.05} | style
-        gdf.geometry.plot(ax=ax, aspect=aspect, **style)
+    if not len(gdf):
+        return
+    style = {"linewidth": 0.35 if len(gdf) < 500 else 0.05} | style
+    if gdf.geom_type.isin(["Polygon", "MultiPolygon"]).all():
+        # GeoPandas would render the whole figure after every call, which is most of a map's cost.
+        if "color" in style:
+            style["facecolor"] = style.pop("color")
+        ax.add_collection(PathCollection(_paths(gdf.geometry), **style), autolim=False)
+    else:
+        gdf.geometry.plot(ax=ax, aspect=ax.get_aspect(), **style)
+
+
+def _paths(polygons: gpd.GeoSeries) -> list[Path]:
+    """One path for each area, which traces all its rings."""
+    # Normalising winds holes against their shells, which is what leaves them unfilled.
+    parts, area = shapely.get_parts(polygons.normalize().array, return_index=True)
+    rings, part = shapely.get_rings(parts, return_index=True)
+    corners, ring = shapely.get_coordinates(rings, return_index=True)
+    codes = np.full(len(corners), Path.LINETO)
+    codes[np.diff(ring, prepend=-1) != 0] = Path.MOVETO
+    codes[np.diff(ring, append=-1) != 0] = Path.CLOSEPOLY
+    starts = np.searchsorted(area[part[ring]], np.arange(1, len(polygons)))
+    return list(map(Path, np.split(corners, starts), np.split(codes, starts)))
 
 
 def outline(gdf: gpd.GeoDataFrame, *, ax: Axes | None = None) -> Axes:

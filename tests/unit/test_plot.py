@@ -1,7 +1,9 @@
+import geopandas as gpd
 import matplotlib as mpl
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+import shapely
 from matplotlib.offsetbox import AnchoredOffsetbox
 from scipy.spatial.distance import pdist
 
@@ -39,6 +41,16 @@ def test_colours_diverge_at_the_centre_of_a_skewed_variable(scotland):
     smr = scotland["cases"] / scotland["expected"]
     red, _, blue, _ = classify(smr, "quantiles", 6, None, 1, None).colours(smr).T
     np.testing.assert_array_equal(red > blue, smr > 1)
+
+
+def test_a_hole_is_left_unfilled_however_its_ring_is_wound():
+    shell, hole = shapely.box(0, 0, 3, 3).exterior, shapely.box(1, 1, 2, 2).exterior
+    pieces = shapely.MultiPolygon([shapely.Polygon(shell, [hole]), shapely.box(4, 0, 5, 3)])
+    ax = ak.plot.choropleth(gpd.GeoDataFrame(geometry=[pieces]), [1.0], legend=False)
+    ax.figure.canvas.draw()
+    pixels = np.asarray(ax.figure.canvas.buffer_rgba())[::-1]
+    x, y = ax.transData.transform([(0.5, 1.5), (1.5, 1.5), (3.5, 1.5), (4.5, 1.5)]).astype(int).T
+    assert (pixels[y, x] == 255).all(axis=1).tolist() == [False, True, True, False]
 
 
 def test_no_data_is_not_zero():
