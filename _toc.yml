@@ -41,11 +41,13 @@ parts:
       - file: book/appendices/lecture-map
       - file: book/appendices/ledger
       - file: book/appendices/corrections
+      - file: book/appendices/own-data
       - file: book/appendices/r-to-python
       - file: book/appendices/instructors
       - file: book/api/index
         sections:
           - file: book/api/datasets
+          - file: book/api/io
           - file: book/api/weights
           - file: book/api/rates
           - file: book/api/autocorrelation

@@ -42,6 +42,7 @@ from arealkit.geostat.likelihood import CovarianceFit, fit_covariance
 from arealkit.geostat.process import gp_regression
 from arealkit.geostat.process_fit import ProcessFit
 from arealkit.geostat.variogram import Variogram, variogram
+from arealkit.io import MapCheck, check_map, read_areas, read_table
 from arealkit.latent.bayes import bayes
 from arealkit.latent.bayes_fit import BayesFit
 from arealkit.latent.car import CarFit, car
@@ -76,6 +77,7 @@ __all__ = [
     "LeastSquaresFit",
     "LocalFit",
     "LocalTest",
+    "MapCheck",
     "MgwrFit",
     "MixedFit",
     "PredictiveCheck",
@@ -89,6 +91,7 @@ __all__ = [
     "areal_weighting",
     "bayes",
     "car",
+    "check_map",
     "compare",
     "correlogram",
     "covariance",
@@ -128,6 +131,8 @@ __all__ = [
     "points",
     "priors",
     "rates",
+    "read_areas",
+    "read_table",
     "ripley_k",
     "sac",
     "sar_covariance",

@@ -5,6 +5,7 @@ It exits with 0 on success, 1 if the work ran and something in it failed, and 2 
 
 import argparse
 import sys
+import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -110,11 +111,18 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _tell(message: Warning | str, *_: Any, **__: Any) -> None:
+    """Show a warning without the line of code that raised it."""
+    print(f"arealkit: {message}", file=sys.stderr)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     args = _parser().parse_args(argv)
     try:
-        return 0 if args.run(args) else 1
+        with warnings.catch_warnings(action="always", category=ak.ArealWarning):
+            warnings.showwarning = _tell
+            return 0 if args.run(args) else 1
     except (ValueError, OSError) as error:
         print(f"arealkit: {error}", file=sys.stderr)
         return 2

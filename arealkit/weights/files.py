@@ -14,11 +14,14 @@ from pathlib import Path
 import pandas as pd
 
 from arealkit._checks import listing
+from arealkit._files import MB, check_size, existing, marked_encoding
 from arealkit._labels import check_unique
 from arealkit.weights.core import Weights, as_index, check_weights, from_pairs
 
 #: The layer name by which a file says that labels such as 37001 are text.
 TEXT_LABELS = "arealkit-text"
+#: The most that a file may hold. A million areas with six neighbours each take about 200 MB.
+LIMIT = 1000 * MB
 
 Lines = Iterator[tuple[int, list[str]]]
 Links = dict[tuple[str, str], float]
@@ -48,12 +51,14 @@ def read(path: str | PathLike[str], ids: Iterable[Hashable] | None = None) -> We
     """
     path = Path(path)
     parse = _parse_gal if _format(path) == ".gal" else _parse_gwt
+    path = existing(path)
+    check_size(path.name, path.stat().st_size, LIMIT)
     try:
         lines = _lines(path)
-        n, text_labels = _parse_header(lines)
+        header, n, text_labels = _parse_header(lines)
         names, links = parse(lines)
         if ids is None:
-            ids = _labels_in_file(names, n, text_labels)
+            ids = _labels_in_file(names, header, n, text_labels)
         index = as_index(ids)
         position = _match(names, index, n)
     except ValueError as error:
@@ -118,11 +123,11 @@ def _lines(path: Path) -> Lines:
     """The number and the fields of every line that is not blank."""
     raw = path.read_bytes()
     try:
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        text = raw.decode(marked_encoding(raw) or "utf-8")
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise ValueError(f"line {line} is not UTF-8 text. Save the file as UTF-8.") from None
-    numbered = enumerate(map(str.split, text.splitlines()), start=1)
+    numbered = enumerate(map(str.split, re.split(r"\r\n?|\n", text)), start=1)
     return ((number, fields) for number, fields in numbered if fields)
 
 
@@ -130,18 +135,23 @@ def _malformed(number: int, fields: list[str], wanted: str) -> ValueError:
     return ValueError(f"line {number} should hold {wanted}, but reads {' '.join(fields)[:60]!r}.")
 
 
-def _parse_header(lines: Lines) -> tuple[int, bool]:
+def _is_count(field: str) -> bool:
+    return re.fullmatch("[0-9]{1,18}", field) is not None
+
+
+def _parse_header(lines: Lines) -> tuple[int, int, bool]:
+    """The line, the number of areas, and whether the labels are marked as text."""
     number, fields = next(lines, (1, [""]))
     count = fields[1] if len(fields) > 1 and fields[0] == "0" else " ".join(fields)
-    if not count.isdecimal() or int(count) == 0:
+    if not _is_count(count) or int(count) == 0:
         raise _malformed(number, fields, "the number of areas, as 'n' or '0 n layer key'")
-    return int(count), fields[2:3] == [TEXT_LABELS]
+    return number, int(count), fields[2:3] == [TEXT_LABELS]
 
 
 def _parse_gal(lines: Lines) -> tuple[list[str], Links]:
     records: dict[str, tuple[int, list[str]]] = {}
     for number, fields in lines:
-        if len(fields) != 2 or not fields[1].isdecimal():
+        if len(fields) != 2 or not _is_count(fields[1]):
             raise _malformed(number, fields, "a label and its number of neighbours")
         area, count = fields[0], int(fields[1])
         if area in records:
@@ -175,13 +185,15 @@ def _parse_gwt(lines: Lines) -> tuple[list[str], Links]:
     return list(dict.fromkeys(pair[end] for end in (0, 1) for pair in links)), links
 
 
-def _labels_in_file(names: list[str], n: int, text_labels: bool) -> list[str] | list[int]:
+def _labels_in_file(
+    names: list[str], header: int, n: int, text_labels: bool
+) -> list[str] | list[int]:
     if len(names) != n:
         raise ValueError(
-            f"the header promises {n} areas, but the file names {len(names)}. "
+            f"line {header}, the header, promises {n} areas, but the file names {len(names)}. "
             "If it leaves out islands, pass ids=gdf.index."
         )
-    whole = all(re.fullmatch(r"0|-?[1-9][0-9]*", name) for name in names)
+    whole = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", name) for name in names)
     return [int(name) for name in names] if whole and not text_labels else names
 
 

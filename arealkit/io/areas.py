@@ -1,0 +1,137 @@
+"""From a boundary file and a table to one labelled map."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+
+from arealkit._checks import ArealWarning, listing, warn
+from arealkit._files import FileName
+from arealkit.io.boundaries import read_boundaries
+from arealkit.io.joining import join, keys_of, labelled, loosely
+from arealkit.io.tables import column_named, read_table
+
+On = str | tuple[str, str] | Mapping[str, str]
+
+
+def read_areas(
+    boundaries: FileName | gpd.GeoDataFrame,
+    table: FileName | pd.DataFrame | None = None,
+    on: On | None = None,
+    *,
+    layer: str | None = None,
+    crs: Any = None,
+    encoding: str | None = None,
+) -> gpd.GeoDataFrame:
+    """Read a map, and join a table to it.
+
+    Keys match in spite of case, accents, punctuation, stray spaces and lost leading zeros, so long
+    as only one area fits. Every area is kept. Keys with no match are listed in a warning, each with
+    the nearest on the other side, and in full in ``result.attrs["unmatched"]``. Duplicate keys are
+    an error.
+
+    Parameters
+    ----------
+    boundaries
+        A shapefile, GeoPackage or GeoJSON file, a zip file or folder that holds one, or a map.
+    table
+        A file for `read_table`, or a table. If the file needs options, read it first.
+    on
+        The column of keys, which also label the result. If its names differ, give the pair
+        ``("in the map", "in the table")``. For a key of several columns, give a dictionary of such
+        pairs. By default it is the only column that both have.
+    layer
+        Which map to read, where there are several.
+    crs
+        What the coordinates are, if the file does not say or is wrong. Nothing is reprojected.
+    encoding
+        That of the boundary file's text, if it is not Unicode.
+
+    Examples
+    --------
+    >>> ak.datasets.load("minnesota")[["fips", "geometry"]].to_file(tmp_path / "counties.gpkg")
+    >>> counties = ak.datasets.load("minnesota")[["fips", "smr"]]
+    >>> counties.to_csv(tmp_path / "smr.csv", index=False)
+    >>> areas = ak.read_areas(tmp_path / "counties.gpkg", tmp_path / "smr.csv", on="fips")
+    >>> areas["smr"].tolist() == counties["smr"].tolist()
+    True
+    """
+    if isinstance(boundaries, gpd.GeoDataFrame):
+        gdf = boundaries.copy()
+    else:
+        gdf = read_boundaries(boundaries, layer, crs, encoding)
+    if crs is not None:
+        gdf = _stated(gdf, crs)
+    if table is None and on is None:
+        return gdf
+    if table is None:
+        return labelled(gdf, [column_named(name, gdf, "The map") for name in _pairs(on)])[0]
+    pairs = _pairs(on) if on is not None else _common_column(gdf, table)
+    if isinstance(table, pd.DataFrame):
+        table = _with_index(table, list(pairs.values()))
+    else:
+        table = read_table(table, text=pairs.values())
+    gdf = _with_index(gdf, list(pairs))
+    found = {
+        column_named(left, gdf, "The map"): column_named(right, table, "The table")
+        for left, right in pairs.items()
+    }
+    return join(gdf, table, found)
+
+
+def _stated(gdf: gpd.GeoDataFrame, crs: Any) -> gpd.GeoDataFrame:
+    from pyproj.exceptions import CRSError
+
+    try:
+        stated = gdf.set_crs(crs, allow_override=True)
+    except CRSError:
+        raise ValueError(f"crs={crs!r} is not a CRS. Give an EPSG code, such as 4326.") from None
+    if gdf.crs is not None and not gdf.crs.equals(stated.crs, ignore_axis_order=True):
+        warn(
+            f"The map says that it is in {gdf.crs.name}, and crs= overrules that without moving "
+            "any point. To project the map, leave out crs= and use to_crs."
+        )
+    return stated
+
+
+def _pairs(on: On | None) -> dict[str, str]:
+    if isinstance(on, str):
+        return {on: on}
+    if isinstance(on, Mapping) and on:
+        return dict(on)
+    if isinstance(on, tuple | list) and len(on) == 2:
+        return {on[0]: on[1]}
+    raise ValueError(
+        f"on must be a column, a pair (map, table), or a dictionary of pairs; got {on!r}."
+    )
+
+
+def _with_index(frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """A frame with its labels as a column, if they are among the keys."""
+    wanted = [name for name in frame.index.names if name in keys and name not in frame]
+    return frame.reset_index(wanted) if wanted else frame
+
+
+def _common_column(gdf: gpd.GeoDataFrame, table: FileName | pd.DataFrame) -> dict[str, str]:
+    """The one name that both have. Failing that, the error suggests a pair from their contents."""
+    if not isinstance(table, pd.DataFrame):
+        with warnings.catch_warnings(action="ignore", category=ArealWarning):  # it is read again
+            table = read_table(table, text=True)
+    own = [name for name in gdf if name != gdf.geometry.name]
+    shared = {a: b for a in own for b in table if str(a).casefold() == str(b).casefold()}
+    if len(shared) == 1:
+        return shared
+
+    def values(frame: pd.DataFrame, name: str) -> set[str]:
+        return {loosely(text) for (text,) in keys_of(frame.head(5000), [name])} - {""}
+
+    left, right = {a: values(gdf, a) for a in own}, {b: values(table, b) for b in table}
+    overlaps = {(a, b): len(left[a] & right[b]) for a in left for b in right}
+    best = max(overlaps, key=overlaps.__getitem__, default=None)
+    hint = f" on={best!r} has {overlaps[best]} keys in common." if best and overlaps[best] else ""
+    raise ValueError(
+        f"Say which columns hold the keys, with on=.{hint} The map has {listing(own, 20)}, and the "
+        f"table has {listing(table.columns, 20)}."
+    )
