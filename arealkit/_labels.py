@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from arealkit._checks import listing
+from arealkit._checks import check_column, listing
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.intp]
@@ -86,6 +86,15 @@ def as_numbers(
         "Fill these values in, or drop the areas (from weights, with w.subset).",
     )
     return numbers
+
+
+def numbers_of(table: pd.DataFrame, name: str, needed: Any = True) -> Floats:
+    """A column of finite numbers. One in a row that is not `needed` comes back as zero."""
+    if not isinstance(name, str):
+        raise ValueError(f"The name of a column is needed here; got {type(name).__name__}.")
+    check_column(table, name)
+    values = table[name] if np.all(needed) else table[name].where(needed, 0)
+    return as_numbers(values, "The column").to_numpy()
 
 
 def require(holds: pd.Series, fault: str, remedy: str = "") -> None:

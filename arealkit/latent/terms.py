@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.linalg import khatri_rao
 
 from arealkit._checks import check_column, listing
-from arealkit._labels import Floats, as_numbers, require
+from arealkit._labels import Floats, numbers_of, require
 from arealkit.design import INTERCEPT
 from arealkit.latent.parameters import Parameter
 from arealkit.latent.splines import ThinPlate
@@ -108,12 +108,6 @@ class Term:
             return A, free
         by = numbers_of(data, self.by)
         return sparse.csr_array(sparse.diags_array(by) @ A), by[:, None] * free
-
-
-def numbers_of(data: pd.DataFrame, name: str) -> Floats:
-    """A column of finite numbers."""
-    check_column(data, name)
-    return as_numbers(data[name], "The column").to_numpy()
 
 
 def labels_of(data: pd.DataFrame, group: str | None) -> pd.Index:

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from arealkit._checks import check_column
-from arealkit._labels import Values, align_pair, require
-from arealkit.support.variables import amounts, numbers, ratio
+from arealkit._labels import Values, align_pair, numbers_of, require
+from arealkit.support.variables import amounts, ratio
 
 
 def decompose(
@@ -23,7 +23,10 @@ def decompose(
     >>> ak.support.decompose(people, "x", "y", "area")["slope"].round(2).tolist()
     [-1.0, 2.0, 1.4]
     """
-    values, size = np.column_stack([numbers(data, x), numbers(data, y)]), amounts(data, weight)
+    values, size = (
+        np.column_stack([numbers_of(data, x), numbers_of(data, y)]),
+        amounts(data, weight),
+    )
     check_column(data, group)
     require(data[group].notna(), f"The column {group!r} is missing", "Give every row its group.")
     require(pd.Series(size > 0, data.index), "The weight is zero", "Drop those rows.")

@@ -13,14 +13,14 @@ from scipy import sparse
 from arealkit import families
 from arealkit._checks import check_positive, check_probability, listing, warn
 from arealkit._display import Summarised, Summary
-from arealkit._labels import Floats, Seed, require
+from arealkit._labels import Floats, Seed, numbers_of, require
 from arealkit.design import make_design
 from arealkit.effects import Effect, iid
 from arealkit.latent.bayes import bayes
 from arealkit.latent.bayes_fit import BayesFit
 from arealkit.latent.terms import Basis, Columns
 from arealkit.support.overlay import Pieces, averaging, plane, polygons, tiles
-from arealkit.support.variables import amounts, kept, numbers
+from arealkit.support.variables import amounts, kept
 from arealkit.weights.geometry import in_crs, planar_shapes
 
 #: The error given to exact data, as a share of the data's standard deviation.
@@ -220,7 +220,7 @@ def fuse(
     pieces = Pieces.whole(tiles(units, crs, "map of units"), amounts(units, density))
     rows, parts, masses = [], [], {}
     for name, layer in layers.items():
-        shared, y = _shared(layer.data, pieces, crs), numbers(layer.data, layer.column)
+        shared, y = _shared(layer.data, pieces, crs), numbers_of(layer.data, layer.column)
         weights = shared.sum(axis=1)
         require(
             pd.Series(weights > 0, layer.data.index),

@@ -11,14 +11,14 @@ from scipy.linalg import solve_triangular
 from scipy.optimize import minimize_scalar
 
 from arealkit._checks import listing, warn
-from arealkit._labels import Floats, require
+from arealkit._labels import Floats, numbers_of, require
 from arealkit.covariance import Model, as_model
 from arealkit.geostat.supports import Support, check_dense
 from arealkit.geostat.system import System
 from arealkit.linalg import tall
 from arealkit.support.overlay import Pieces, averaging, cover, plane, polygons, tiles
 from arealkit.support.raster import Raster
-from arealkit.support.variables import amounts, kept, numbers
+from arealkit.support.variables import amounts, kept
 from arealkit.weights.geometry import extent, in_crs, planar_shapes
 
 
@@ -184,7 +184,7 @@ def area_kriging(
     >>> ak.support.area_kriging(areas, areas, "value", model, cells=48)["mean"].round(6).tolist()
     [1.0, 5.0, 3.0]
     """
-    pieces, y = _pieces(source, target, ancillary, density, cells), numbers(source, column)
+    pieces, y = _pieces(source, target, ancillary, density, cells), numbers_of(source, column)
     return _krige(source, target, pieces, column, y, np.zeros(len(y)), model)
 
 

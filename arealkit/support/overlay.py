@@ -13,6 +13,7 @@ from scipy import sparse
 from arealkit._checks import check_integer, listing, warn
 from arealkit._labels import Floats, Integers, require
 from arealkit.support.raster import MAX_CELLS, Raster
+from arealkit.support.rectangles import are_rectangles, areas_within
 from arealkit.support.variables import amounts
 from arealkit.weights.geometry import Shapes, in_crs, planar_shapes
 
@@ -65,13 +66,37 @@ def _common(first: Shapes, second: Shapes) -> Shapes:
         return np.concatenate(list(parts))
 
 
+def _holds(outer: Shapes, inner: Shapes, i: Integers, j: Integers) -> np.ndarray:
+    """Whether each ``outer[i]`` has ``inner[j]`` wholly inside it, which is quick to find out."""
+    found = shapely.STRtree(inner).query(outer, "contains_properly")
+    return np.isin(i * len(inner) + j, found[0] * len(inner) + found[1])
+
+
+def _real(areas: Floats, first: Shapes, second: Shapes) -> np.ndarray:
+    return areas > SLIVER * np.minimum(shapely.area(first), shapely.area(second))
+
+
 def cut(first: Shapes, second: Shapes) -> tuple[Integers, Integers, Shapes, Floats]:
     """Every overlap between two maps: its place in each, its shape and its area."""
     i, j = shapely.STRtree(second).query(first, "intersects")
-    shapes = _common(first[i], second[j])
+    held, holding = _holds(second, first, j, i), _holds(first, second, i, j)
+    shapes, crossing = np.where(held, first[i], second[j]), ~(held | holding)
+    shapes[crossing] = _common(first[i[crossing]], second[j[crossing]])
     areas = shapely.area(shapes)
-    real = areas > SLIVER * np.minimum(shapely.area(first)[i], shapely.area(second)[j])
+    real = _real(areas, first[i], second[j])
     return i[real], j[real], shapes[real], areas[real]
+
+
+def shared_areas(first: Shapes, second: Shapes) -> tuple[Integers, Integers, Floats]:
+    """Like `cut`, without the shapes. The cells of a grid then need no intersections."""
+    plain = np.isin(shapely.get_type_id(second), (3, 6)).all()  # polygons, and no collections
+    if not (plain and are_rectangles(first)):
+        i, j, _, areas = cut(first, second)
+        return i, j, areas
+    i, j = shapely.STRtree(second).query(first, "intersects")
+    areas = areas_within(first, second, i, j)
+    real = _real(areas, first[i], second[j])
+    return i[real], j[real], areas[real]
 
 
 def cover(shapes: Shapes, cells: int) -> Raster:
@@ -165,7 +190,7 @@ class Pieces:
 
     def within(self, targets: Shapes) -> sparse.csr_array:
         """The mass of each piece (a column) that lies in each target (a row)."""
-        i, j, _, areas = cut(targets, self.shapes)
+        i, j, areas = shared_areas(targets, self.shapes)
         return sparse.csr_array((areas * self.density[j], (i, j)), (len(targets), len(self.shapes)))
 
 

@@ -7,25 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from arealkit._checks import check_column, listing
-from arealkit._labels import Floats, as_numbers, require
+from arealkit._checks import listing
+from arealkit._labels import Floats, numbers_of, require
 
 Names: TypeAlias = str | Iterable[str] | None
 
 
-def numbers(table: pd.DataFrame, name: str, needed: Any = True) -> Floats:
-    """A column of finite numbers. One that is not `needed` comes back as zero."""
-    if not isinstance(name, str):
-        raise ValueError(f"The name of a column is needed here; got {type(name).__name__}.")
-    check_column(table, name)
-    return as_numbers(
-        table[name] if np.all(needed) else table[name].where(needed, 0), "The column"
-    ).to_numpy()
-
-
 def amounts(table: pd.DataFrame, name: str | None) -> Floats:
     """A column that cannot be negative. With no name, it is all ones."""
-    values = np.ones(len(table)) if name is None else numbers(table, name)
+    values = np.ones(len(table)) if name is None else numbers_of(table, name)
     require(pd.Series(values >= 0, table.index), f"The column {name!r} is negative")
     return values
 
@@ -53,8 +43,8 @@ class Variables:
         )
         if not self.extensive and not self.intensive:
             raise ValueError("Name some columns: counts as extensive=, and rates as intensive=.")
-        self.values = {name: numbers(table, name) for name in self.extensive}
-        self.values |= {name: numbers(table, name, needed) for name in self.intensive}
+        self.values = {name: numbers_of(table, name) for name in self.extensive}
+        self.values |= {name: numbers_of(table, name, needed) for name in self.intensive}
         if both := [name for name in self.extensive if name in self.intensive]:
             raise ValueError(f"{listing(both)} cannot be both extensive and intensive.")
 
@@ -65,8 +55,7 @@ class Variables:
 
         Rows of the matrices are the new areas, and columns the old. `shared` is the weight that a
         pair has in common, and `sizes` the whole weight of each old area. `counted` is the share of
-        each
-        count that goes to each new area.
+        each count that goes to each new area.
         """
         reached, weights = np.diff(counted.indptr) > 0, shared.sum(axis=1)
         columns, mass = {}, {}

@@ -7,6 +7,7 @@ import shapely
 
 import arealkit as ak
 from arealkit import support
+from arealkit.support.rectangles import are_rectangles, areas_within
 
 SQUARE = shapely.box(0, 0, 1, 1)
 ONE = pytest.approx(1, abs=1e-9)
@@ -91,3 +92,21 @@ def test_grids(seed):
     assert averaged.values.mean() / raster.values.mean() == ONE
     assert summed.attrs["mass_kept"]["value"] == ONE
     assert averaged.attrs["mass_kept"]["value"] == ONE
+
+
+@pytest.mark.parametrize("far", [0, 5e6])
+def test_areas_within_rectangles_are_those_of_the_intersections(seed, far):
+    rng = np.random.default_rng(seed)
+    blobs = shapely.buffer(
+        shapely.points(far + rng.integers(0, 9, (8, 2))), rng.uniform(1, 3, 8), quad_segs=2
+    )
+    holed = shapely.difference(shapely.union_all(blobs[:4]), shapely.buffer(blobs[0], -0.5))
+    shapes = np.array([holed, *blobs[4:], shapely.box(*(far + np.array([2, 2, 5, 7])))])
+    corners = far + rng.integers(0, 9, (10, 2))
+    boxes = shapely.box(*corners.T, *(corners + rng.integers(1, 6, (10, 2))).T)
+    assert are_rectangles(boxes) and not are_rectangles(shapes)
+    i, j = np.indices((10, 6)).reshape(2, -1)
+    right = shapely.area(shapely.intersection(boxes[i], shapes[j]))
+    np.testing.assert_allclose(
+        areas_within(boxes, shapes, i, j), right, atol=1e-8 if far else 1e-12
+    )
