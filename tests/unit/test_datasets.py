@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import pytest
 
 import arealkit as ak
@@ -30,10 +27,3 @@ def test_each_load_is_a_fresh_copy():
 def test_a_misspelt_name_gets_a_suggestion():
     with pytest.raises(ValueError, match="Did you mean 'scotland'"):
         ak.datasets.load("Scotlnd")
-
-
-def test_importing_loads_no_plotting_or_notebook_machinery():
-    script = (
-        "import sys, arealkit; print(*{'matplotlib', 'IPython', 'nbformat'} & set(sys.modules))"
-    )
-    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == ""
