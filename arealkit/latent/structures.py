@@ -84,17 +84,21 @@ def independent(size: int) -> Scaled:
 class Polynomial(Structure):
     """Q = (M0 + rho M1 + rho² M2 + ...) / sd², for the terms M0, M1, ..."""
 
-    _last = np.nan, np.nan  # a rho and its log-determinant, which a search often asks for again
+    def __init__(self, terms: Sequence[sparse.sparray]) -> None:
+        super().__init__(terms)
+        self._recent: dict[float, float] = {}  # a search often asks for the same rho again
 
     def entries(self, *theta: float) -> Floats:
         sd, rho = theta
         return self._combination(*(rho**power / sd**2 for power in range(len(self._counts))))
 
     def logdet(self, *theta: float) -> float:
-        (sd, rho), last = theta, self._last
-        if rho != last[0]:
-            self._last = last = rho, self.gaussian(1, rho).logdet
-        return last[1] - 2 * self.size * np.log(sd)
+        sd, rho = theta
+        if (found := self._recent.get(rho)) is None:
+            if len(self._recent) > 100:
+                self._recent.clear()
+            found = self._recent[rho] = self.gaussian(1, rho).logdet
+        return found - 2 * self.size * np.log(sd)
 
 
 class Convolution(Structure):

@@ -1,7 +1,7 @@
 r"""The matrix :math:`A = I - \rho W`: when it is invertible, and its log-determinant.
 
 There are two ways to the same numbers. `ByEigenvalues` is the one to learn from, and
-`ByFactorisation` the one that scales.
+`ByFactorisation` the one that scales. `ByPanels` speeds that up on the largest maps.
 """
 
 from abc import ABC, abstractmethod
@@ -10,13 +10,12 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import Chebyshev
 from scipy import sparse
-from scipy.sparse.linalg import SuperLU
 from scipy.special import expit, logit
 
 from arealkit._checks import check_choice
-from arealkit._labels import Floats
-from arealkit.linalg import eigen
-from arealkit.linalg.factor import Pencil, lu
+from arealkit._labels import Floats, Integers
+from arealkit.linalg import cholesky, eigen
+from arealkit.linalg.factor import Pencil, Solve, lu
 
 #: The most areas for which a dense decomposition is attempted.
 MAX_DENSE = 10_000
@@ -32,10 +31,11 @@ class Autoregression(ABC):
         self._identity = sparse.eye_array(self.n, format="csr")
         self._largest_sum = float(W.sum(axis=1).max()) or 1.0  # no eigenvalue is larger
         core, piece = eigen.cycles(W)
-        twin, stretch = eigen.symmetric_twin(core, piece)
+        twin, self._log_d = eigen.symmetric_twin(core, piece) or (None, np.zeros(1))
         self.symmetric = twin is not None  # up to rescaling, so that the eigenvalues are real
         # Only then do the eigenvalues say how large the inverse of I - rho W can be.
-        self._nearly_symmetric = stretch < np.log(100) and core.nnz == W.nnz
+        even = np.ptp(self._log_d) < np.log(100)
+        self._nearly_symmetric = self.symmetric and even and core.nnz == W.nnz
         self._core = core if twin is None else twin  # either has the eigenvalues of W
         # A closed group of areas whose rows all have the largest sum makes that sum an eigenvalue.
         short = core.sum(axis=1) < self._largest_sum * (1 - 1e-12)
@@ -82,9 +82,9 @@ class Autoregression(ABC):
         squares = (self._core * self._core.T).sum()  # tr(WW), the sum of the squared eigenvalues
         return squares * self.upper**2 / 2 * np.log1p(-((rho / self.upper) ** 2))
 
-    def factor(self, rho: float) -> SuperLU:
-        """A factorisation of I - rho W, whose ``solve`` applies the inverse."""
-        return lu(self._identity - rho * self.W)
+    def solver(self, rho: float) -> Solve:
+        """A function that applies the inverse of I - rho W."""
+        return lu(self._identity - rho * self.W).solve
 
     def near(self, rho: float) -> Chebyshev:
         """A polynomial that matches the log-determinant around rho to about ten digits.
@@ -184,6 +184,57 @@ class ByFactorisation(Autoregression):
         return Pencil(self._identity, self.W + self.W.T, self._gram, symmetric=True)
 
 
+class ByPanels(ByFactorisation):
+    """On a large map with `_nearly_symmetric` weights, one pattern of entries serves for all.
+
+    With D the diagonal matrix that makes D W symmetric, W has the symmetric twin S = D^½ W D^-½.
+    """
+
+    @cached_property
+    def _layout(self) -> tuple[cholesky.Pattern, Integers, Floats]:
+        pattern, lower = cholesky.Pattern(self._core), sparse.tril(self._core, format="coo")
+        return pattern, pattern.places(lower.row, lower.col), lower.data
+
+    def _cholesky(self, rho: float, diagonal: Floats | float = 1.0) -> cholesky.Cholesky:
+        """The factor of I - rho S, or of that matrix with another diagonal."""
+        pattern, places, values = self._layout
+        entries = np.zeros(pattern.size)
+        entries[pattern.diagonal[pattern.rank]], entries[places] = diagonal, -rho * values
+        return cholesky.Cholesky(pattern, entries)
+
+    def logdet(self, rho: float) -> float:
+        return self._cholesky(rho).logdet if self._nearly_symmetric else super().logdet(rho)
+
+    def solver(self, rho: float) -> Solve:
+        if not self._nearly_symmetric:
+            return super().solver(rho)
+        factor, root = self._cholesky(rho), np.exp(self._log_d / 2)
+        return lambda b: (factor.backward(factor.forward(b.T * root)) / root).T
+
+    def cross_trace(self, rho: float, lam: float) -> float:
+        """Here tr(G'G) comes from four determinants, to about five digits.
+
+        With B = (I - rho S)^-1, rho² tr(G'G) = tr((B - I) D (B - I) D^-1). Multiplied out, that is
+        minus the derivative in both s and t, at 0, of log det(E - rho S) - log det E, where
+        E = (1 + 2st) I + s D + t D^-1 is diagonal.
+        """
+        if lam != rho or not self._nearly_symmetric:
+            return super().cross_trace(rho, lam)  # slower, since A'A has many more links
+        if abs(rho) < 0.015 * self.upper:  # rounding would swamp that, but G = W + rho W² + ...
+            W, W2 = self.W, self.W @ self.W
+            return np.sum((W + rho * W2).data ** 2) + 2 * rho**2 * (W2 * (W @ W.T)).sum()
+        d = np.exp(self._log_d)
+        step = 1e-3 * min(1, 1 - rho / self.limit(rho))
+        s, t = step / d.max(), step * d.min()
+
+        def height(s: float, t: float) -> float:
+            E = 1 + 2 * s * t + s * d + t / d
+            return self._cholesky(rho, E).logdet - np.log(E).sum()
+
+        twist = height(s, t) - height(s, -t) - height(-s, t) + height(-s, -t)
+        return -twist / (4 * s * t * rho**2)
+
+
 def autoregression(W: sparse.csr_array, method: str = "auto") -> Autoregression:
     """Eigenvalues for a small or dense W and factorisation otherwise, unless `method` is given."""
     check_choice("method", method, ("auto", "eigen", "sparse"))
@@ -193,4 +244,6 @@ def autoregression(W: sparse.csr_array, method: str = "auto") -> Autoregression:
         method = "eigen" if dense else "sparse"
     if method == "eigen" and n > MAX_DENSE:
         raise ValueError(f"method='eigen' takes at most {MAX_DENSE:,} areas. Use 'sparse'.")
-    return ByEigenvalues(W) if method == "eigen" else ByFactorisation(W)
+    if method == "eigen":
+        return ByEigenvalues(W)
+    return ByPanels(W) if n > cholesky.LARGE else ByFactorisation(W)

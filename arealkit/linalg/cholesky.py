@@ -9,10 +9,13 @@ from importlib import import_module
 from types import ModuleType
 
 import numpy as np
-import qdldl
 from scipy import sparse
 
 from arealkit._labels import Floats, Integers
+from arealkit.linalg import ordering
+
+#: Above this many variables, working by panels repays the time that it takes to compile.
+LARGE = 40_000
 
 
 class NotPositiveDefinite(ValueError):
@@ -20,14 +23,14 @@ class NotPositiveDefinite(ValueError):
 
 
 @cache
-def loops() -> ModuleType:
-    """The compiled loops. numba is slow to import, and most methods do without it."""
-    return import_module("arealkit.linalg.compiled")
+def loops(module: str = "compiled") -> ModuleType:
+    """Some compiled loops. numba is slow to import, and most methods do without it."""
+    return import_module(f"arealkit.linalg.{module}")
 
 
 def _unsigned(*arrays: np.ndarray) -> tuple[np.ndarray, ...]:
     """Positions that cannot be negative spare the compiled loops a test."""
-    return tuple(array.astype(np.uint32) for array in arrays)
+    return tuple(array.astype(np.uint32, copy=False) for array in arrays)
 
 
 def occupied(matrix: sparse.sparray) -> sparse.csr_array:
@@ -43,22 +46,25 @@ class Pattern:
         self.n = n = links.shape[0]
         links = occupied(links)
         links = sparse.triu(links + links.T, 1)
-        # Any positive definite matrix with these links shows the order and the fill.
-        heavy = sparse.diags_array(1.0 + links.sum(axis=0) + links.sum(axis=1))
-        L, _, order = qdldl.Solver(sparse.csc_matrix(heavy - links), upper=True).factors()
-        by_row = (occupied(L) + sparse.eye_array(n, format="csr")).sorted_indices()
-        by_column = by_row.tocsc()
-        self.size, self.rank = by_row.nnz, np.argsort(order)
-        (self.order,) = _unsigned(order)
-        self.columns = _unsigned(by_column.indptr, by_column.indices)
-        self.rows = _unsigned(by_row.indptr, by_row.indices)
-        self.diagonal = by_column.indptr[:-1].astype(np.intp)
+        self.large = n > LARGE
+        order, starts, rows = (ordering.by_tree if self.large else ordering.by_trial)(links)
+        self.size, self.rank, self.diagonal = len(rows), np.argsort(order), starts[:-1].astype(int)
+        (self.order,), self.columns = _unsigned(order), _unsigned(starts, rows)
+        if self.large:
+            self.panels = starts, rows, ordering.find_panels(starts, rows)
+        else:
+            by_row = sparse.csc_array((np.ones(self.size), rows, starts), (n, n)).tocsr()
+            self.rows = _unsigned(by_row.indptr, by_row.indices)
 
     def places(self, i: Integers, j: Integers) -> Integers:
         """Where the entries (i, j) lie in the layout. They must be among the links."""
-        (starts, rows), a, b = self.columns, self.rank[i], self.rank[j]
+        a, b = self.rank[i], self.rank[j]
+        row, column = np.maximum(a, b), np.minimum(a, b)
+        if self.large:
+            return loops("panels").find(*self.columns, row, column)
+        starts, rows = self.columns
         keys = np.repeat(np.arange(self.n), np.diff(starts)) * self.n + rows
-        return np.searchsorted(keys, np.minimum(a, b) * self.n + np.maximum(a, b))
+        return np.searchsorted(keys, column * self.n + row)
 
     def lay_out(self, matrix: sparse.sparray) -> Floats:
         """The entries of a symmetric matrix."""
@@ -102,12 +108,17 @@ class Rows:
 class Cholesky:
     """The factor L of the matrix with these entries, with its rows in the matrix's own order.
 
-    The solvers take one vector, or a matrix with a vector in each row.
+    The factor takes the place of the `entries`, since on a large map a copy is costly. The solvers
+    take one vector, or a matrix with a vector in each row.
     """
 
     def __init__(self, pattern: Pattern, entries: Floats) -> None:
-        self.pattern, self._L = pattern, entries.copy()
-        if loops().factorise(*pattern.columns, *pattern.rows, self._L) >= 0:
+        self.pattern, self._L = pattern, entries
+        if pattern.large:
+            failed = loops("panels").factorise(*pattern.panels, self._L)
+        else:
+            failed = loops().factorise(*pattern.columns, *pattern.rows, self._L)
+        if failed >= 0:
             raise NotPositiveDefinite("The matrix is not positive definite.")
         self.logdet = 2 * float(np.log(self._L[pattern.diagonal]).sum())
 
@@ -125,4 +136,7 @@ class Cholesky:
 
     def selected_inverse(self) -> Floats:
         """The entries of the inverse that lie on the pattern. The whole of it would be dense."""
-        return loops().selected_inverse(*self.pattern.columns, self._L)
+        pattern = self.pattern
+        if pattern.large:
+            return loops("panels").selected_inverse(*pattern.panels, self._L)
+        return loops().selected_inverse(*pattern.columns, self._L)

@@ -97,17 +97,19 @@ def cycles(W: sparse.csr_array) -> tuple[sparse.csr_array, np.ndarray]:
     return sparse.csr_array((links.data[keep], (links.row[keep], links.col[keep])), W.shape), piece
 
 
-def symmetric_twin(W: sparse.csr_array, piece: np.ndarray) -> tuple[sparse.csr_array | None, float]:
+def symmetric_twin(
+    W: sparse.csr_array, piece: np.ndarray
+) -> tuple[sparse.csr_array, np.ndarray] | None:
     """A symmetric matrix with the same eigenvalues, if rescaling the rows can make W symmetric.
 
     That is so for symmetric weights that have been row-standardised. We need d with
-    d_i w_ij = d_j w_ji: a spanning tree fixes it, and the other links test it. Also returned is the
-    range of log d, which is infinite if there is no such matrix.
+    d_i w_ij = d_j w_ji: a spanning tree fixes it, and the other links test it. Also returned is
+    log d.
     """
     n, back = W.shape[0], sparse.csr_array(W.T)
     W, back = W.sorted_indices(), back.sorted_indices()
     if not (np.array_equal(W.indptr, back.indptr) and np.array_equal(W.indices, back.indices)):
-        return None, np.inf
+        return None
     step = sparse.csr_array((np.log(back.data) - np.log(W.data), W.indices, W.indptr), W.shape)
     # One extra node, tied to an area of each component, roots a single tree.
     firsts = np.unique(piece, return_index=True)[1]
@@ -120,6 +122,6 @@ def symmetric_twin(W: sparse.csr_array, piece: np.ndarray) -> tuple[sparse.csr_a
         log_d, parent = log_d + log_d[parent], parent[parent]
     rows = np.repeat(np.arange(n), np.diff(W.indptr))
     if not np.allclose(log_d[rows] - log_d[W.indices], step.data, rtol=0, atol=1e-10):
-        return None, np.inf
+        return None
     entries = np.sqrt(W.data) * np.sqrt(back.data)
-    return sparse.csr_array((entries, W.indices, W.indptr), W.shape), float(np.ptp(log_d))
+    return sparse.csr_array((entries, W.indices, W.indptr), W.shape), log_d

@@ -1,9 +1,16 @@
 """Sparse factorisations."""
 
+from collections.abc import Callable
+
 import numpy as np
 import qdldl
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
+
+from arealkit._labels import Floats
+
+#: Multiplies a vector, or each column of a matrix, by the inverse of some matrix.
+Solve = Callable[[Floats], Floats]
 
 
 def lu(matrix: sparse.sparray) -> SuperLU:

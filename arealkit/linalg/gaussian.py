@@ -39,7 +39,7 @@ class Space:
 
 
 class Gaussian:
-    """The distribution on a `Space` whose precision has these entries.
+    """The distribution on a `Space` whose precision has these entries, which it overwrites.
 
     Attributes
     ----------
@@ -50,7 +50,7 @@ class Gaussian:
     def __init__(self, space: Space, entries: Floats) -> None:
         self.k = k = space.k
         if k:
-            entries, strength = entries.copy(), entries[space.pins]
+            strength = entries[space.pins]
             entries[space.pins] += strength
         self._factor = Cholesky(space.pattern, entries)
         self.logdet = self._factor.logdet

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 from numpy.polynomial import Chebyshev
 from scipy import sparse
-from scipy.sparse.linalg import SuperLU
 
 from arealkit._checks import check_integer, listing
 from arealkit._labels import Floats, as_numbers
 from arealkit.linalg import autoregression
+from arealkit.linalg.factor import Solve
 from arealkit.regression.process import check_admissible, filter_factor
 from arealkit.weights.core import Weights
 
@@ -41,13 +41,13 @@ class Averages:
         return cls(_with_indirect([1, 0], [1, mean_sum]), np.zeros((3, 2)))
 
     @classmethod
-    def at(cls, rho: float, W: sparse.csr_array, factor: SuperLU, logdet: Chebyshev) -> "Averages":
-        """From a factorisation of A = I - rho W, and its log-determinant near rho."""
+    def at(cls, rho: float, W: sparse.csr_array, solve: Solve, logdet: Chebyshev) -> "Averages":
+        """From a solver for A = I - rho W, and its log-determinant near rho."""
         n = W.shape[0]
         # With G = W A^-1: A^-1 = I + rho G, and the slope of G is G G.
         trace, trace2 = (-logdet.deriv(order)(rho) / n for order in (1, 2))
-        once = factor.solve(np.column_stack([np.ones(n), W.sum(axis=1)]))
-        twice = factor.solve(W @ once)
+        once = solve(np.column_stack([np.ones(n), W.sum(axis=1)]))
+        twice = solve(W @ once)
         return cls(
             _with_indirect([1 + rho * trace, trace], once.mean(axis=0).tolist()),
             _with_indirect([trace + rho * trace2, trace2], twice.mean(axis=0).tolist()),
@@ -118,10 +118,11 @@ def impacts(w: Weights, rho: float, beta: Coefficients = 1.0, gamma: Coefficient
        direct  indirect  total
     x   1.127      0.54  1.667
     """
-    factor, W = filter_factor(w, rho), w.sparse
+    check_admissible(w, rho)
     averages = Averages.without_feedback(w)
     if rho != 0:
-        averages = Averages.at(rho, W, factor, autoregression(W).near(rho))
+        system = autoregression(w.sparse)
+        averages = Averages.at(rho, system.W, system.solver(rho), system.near(rho))
     return impact_table(ImpactInput(w, rho, _coefficients(beta, gamma), averages))
 
 

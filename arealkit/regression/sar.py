@@ -218,10 +218,10 @@ def _fit(design: Design, w: Weights, spatial: tuple[str, ...], method: str) -> S
 
     g, averages = None, Averages.without_feedback(w)
     if a.logdet is not None:
-        factor = system.factor(rho)
-        averages = Averages.at(rho, W, factor, a.logdet)
-        g = W @ factor.solve(Q @ (R @ beta))  # B G X beta, since B and G commute
-        del factor  # the traces that follow need the memory
+        solve = system.solver(rho)
+        averages = Averages.at(rho, W, solve, a.logdet)
+        g = W @ solve(Q @ (R @ beta))  # B G X beta, since B and G commute
+        del solve  # the traces that follow need the memory
     estimated = [(value, logdet) for value, logdet in (a, b) if logdet is not None]
     for name, (value, _) in zip(spatial, estimated, strict=True):
         _check_estimate(name, value, system)

@@ -45,7 +45,7 @@ def rook(gdf: gpd.GeoDataFrame, snap: float = 0) -> Weights:
     ['B', 'C']
     """
     shapes, tolerance = _polygons(gdf, snap, measured=snap != 0)
-    i, j = _touching(shapes, tolerance)
+    i, j = _touching(shapes, tolerance, corners=snap != 0)
     keep = shapely.relate_pattern(shapes[i], shapes[j], "****1****")  # borders meet in a line
     keep[~keep] = _border_length(shapes[i[~keep]], shapes[j[~keep]], tolerance) > 0
     return from_pairs(i[keep], j[keep], 1.0, gdf.index, mirror=True)
@@ -63,7 +63,7 @@ def shared_border(gdf: gpd.GeoDataFrame, snap: float = 0) -> Weights:
     [0.0, 1.0, 1.0, 0.0]
     """
     shapes, tolerance = _polygons(gdf, snap, measured=True)
-    i, j = _touching(shapes, tolerance)
+    i, j = _touching(shapes, tolerance, corners=snap != 0)
     return from_pairs(i, j, _border_length(shapes[i], shapes[j], tolerance), gdf.index, mirror=True)
 
 
@@ -98,11 +98,20 @@ def _polygons(gdf: gpd.GeoDataFrame, snap: float, measured: bool) -> tuple[Shape
     return shapes, snap + rounding_error(shapes)
 
 
-def _touching(shapes: Shapes, tolerance: float) -> tuple[Integers, Integers]:
-    """The pairs i < j of shapes that come within `tolerance` of each other."""
-    reach = shapely.bounds(shapes) + tolerance * np.array([-1, -1, 1, 1])
+def _touching(shapes: Shapes, tolerance: float, corners: bool = True) -> tuple[Integers, Integers]:
+    """The pairs i < j of shapes that come within `tolerance` of each other.
+
+    Without `corners`, shapes whose boxes meet only at a corner are left out. They can have no
+    border in common, and on a grid they are half of all the pairs.
+    """
+    boxes = shapely.bounds(shapes)
+    reach = boxes + tolerance * np.array([-1, -1, 1, 1])
     i, j = shapely.STRtree(shapes).query(shapely.box(*reach.T))
     i, j = i[i < j], j[i < j]
+    if not corners:
+        overlap = np.minimum(boxes[i, 2:], boxes[j, 2:]) - np.maximum(boxes[i, :2], boxes[j, :2])
+        wide = overlap.max(axis=1) > tolerance
+        i, j = i[wide], j[wide]
     close = shapely.dwithin(shapes[i], shapes[j], tolerance)
     return i[close], j[close]
 

@@ -70,7 +70,8 @@ def to_libpysal(w: Weights) -> Any:
     from libpysal.graph import Graph
 
     check_weights(w)
-    return Graph.from_sparse(w.sparse, ids=w.ids.tolist())
+    # An array of objects keeps tuples whole, and numbers apart from text.
+    return Graph.from_sparse(w.sparse, ids=w.ids.to_flat_index().to_numpy())
 
 
 def from_networkx(graph: Any, weight: str = "weight") -> Weights:

@@ -43,7 +43,7 @@ def knn(gdf: gpd.GeoDataFrame, k: int) -> Weights:
     >>> ak.weights.knn(ak.datasets.toy_grid(), k=1).neighbors
     {'A': ['B'], 'B': ['A'], 'C': ['A'], 'D': ['B']}
     """
-    i, j, _ = _nearest(gdf, k)
+    i, j, _, _ = _nearest(gdf, k)
     return from_pairs(i.ravel(), j.ravel(), 1.0, gdf.index)
 
 
@@ -63,11 +63,7 @@ def distance_band(gdf: gpd.GeoDataFrame, upper: float, lower: float = 0) -> Weig
     check_positive("lower", lower, or_zero=True)
     if lower >= upper:
         raise ValueError(f"lower must be less than upper; got {lower} and {upper}.")
-    i, j, _ = _pairs(gdf, upper, lower)
-    if len(i) == 0 and lower == 0:
-        warn(f"No two areas lie within {upper} of each other. Check the units of the map.")
-
-    return from_pairs(i, j, 1.0, gdf.index, mirror=True)
+    return _bands(gdf, [lower, upper])[0]
 
 
 def distance_classes(gdf: gpd.GeoDataFrame, breaks: Sequence[float]) -> dict[pd.Interval, Weights]:
@@ -85,7 +81,9 @@ def distance_classes(gdf: gpd.GeoDataFrame, breaks: Sequence[float]) -> dict[pd.
     edges = edges if edges[:1] == [0] else [0, *edges]
     if len(edges) < 2 or not (np.diff(edges) > 0).all():
         raise ValueError(f"breaks must be positive distances in rising order; got {breaks}.")
-    return {pd.Interval(low, high): distance_band(gdf, high, low) for low, high in pairwise(edges)}
+    check_positive("The last break", edges[-1])
+    classes = (pd.Interval(low, high) for low, high in pairwise(edges))
+    return dict(zip(classes, _bands(gdf, edges), strict=True))
 
 
 def inverse_distance(
@@ -234,8 +232,7 @@ def kernel(
     check_integer("k", k, 1)
     if k > len(gdf) - 2:
         raise ValueError(f"An adaptive kernel with k={k} needs at least {k + 2} areas.")
-    i, j, d = _nearest(gdf, k)
-    h = _nearest(gdf, k + 1)[2].max(axis=1, keepdims=True)
+    i, j, d, h = _nearest(gdf, k)
     weight = KERNELS[kind](np.divide(d, h, out=np.zeros(d.shape), where=h > 0))
     keep = d <= (cutoff or np.inf)
     return _decayed(i[keep], j[keep], weight[keep], gdf.index, mirror=False)
@@ -260,21 +257,32 @@ def _check_pair_count(count: int) -> None:
         )
 
 
-def _pairs(
-    gdf: gpd.GeoDataFrame, upper: float | None, lower: float = 0
-) -> tuple[Integers, Integers, Floats]:
-    """The pairs i < j whose centroids lie in a band, and their distances."""
+def _bands(gdf: gpd.GeoDataFrame, edges: Sequence[float]) -> list[Weights]:
+    """Binary weights for the distances between each edge and the next."""
+    xy = centroids(gdf)
+    i, j, d = _pairs_among(xy, edges[-1])
+    band = np.searchsorted(np.add(edges[:-1], rounding_error(xy)), d) - 1
+    if edges[0] == 0:
+        band = np.maximum(band, 0)  # coincident points
+        if not (band == 0).any():
+            warn(f"No two areas lie within {edges[1]} of each other. Check the units of the map.")
+    members = (band == k for k in range(len(edges) - 1))
+    return [from_pairs(i[inside], j[inside], 1.0, gdf.index, mirror=True) for inside in members]
+
+
+def _pairs(gdf: gpd.GeoDataFrame, upper: float | None) -> tuple[Integers, Integers, Floats]:
+    """The pairs i < j whose centroids lie no further apart than `upper`, and their distances."""
     if upper is not None:
         check_positive("cutoff", upper)
-    xy = centroids(gdf)
-    slack, tree = rounding_error(xy), KDTree(xy)
-    reach = np.inf if upper is None else upper + slack
+    return _pairs_among(centroids(gdf), np.inf if upper is None else upper)
+
+
+def _pairs_among(xy: Floats, upper: float) -> tuple[Integers, Integers, Floats]:
+    tree, reach = KDTree(xy), upper + rounding_error(xy)
     if len(xy) ** 2 > MAX_PAIRS:
         _check_pair_count(tree.count_neighbors(tree, reach))
     i, j = tree.query_pairs(reach, output_type="ndarray").T
-    d = np.hypot(*(xy[i] - xy[j]).T)
-    keep = d > lower + slack if lower else slice(None)
-    return i[keep], j[keep], d[keep]
+    return i, j, np.hypot(*(xy[i] - xy[j]).T)
 
 
 def _border_pairs(gdf: gpd.GeoDataFrame, upper: float | None) -> tuple[Integers, Integers, Floats]:
@@ -290,8 +298,11 @@ def _border_pairs(gdf: gpd.GeoDataFrame, upper: float | None) -> tuple[Integers,
     return i, j, shapely.distance(shapes[i], shapes[j])
 
 
-def _nearest(gdf: gpd.GeoDataFrame, k: int) -> tuple[Integers, Integers, Floats]:
-    """Each area's `k` nearest others, nearest first, as n by k arrays of i, j and distance."""
+def _nearest(gdf: gpd.GeoDataFrame, k: int) -> tuple[Integers, Integers, Floats, Floats]:
+    """Each area's `k` nearest others, nearest first, as n by k arrays of i, j and distance.
+
+    Last comes a column with the distance to the next nearest.
+    """
     check_integer("k", k, 1)
     xy = centroids(gdf)
     n = len(xy)
@@ -301,11 +312,16 @@ def _nearest(gdf: gpd.GeoDataFrame, k: int) -> tuple[Integers, Integers, Floats]
     slack, tree, rank = rounding_error(xy), KDTree(xy), label_ranks(gdf.index)
     # Column 0 is the area itself unless points coincide; column k + 1 reveals a tie at the cut.
     d, found = tree.query(xy, k + 2)
-    nearest = found[:, 1:-1]
-    for i in np.flatnonzero((d[:, 1] <= slack) | (d[:, k + 1] - d[:, k] <= slack)):
-        others = np.setdiff1d(tree.query_ball_point(xy[i], d[i, k] + slack), i)
-        gap = np.hypot(*(xy[others] - xy[i]).T)
-        gap[gap >= d[i, k] - slack] = np.inf  # all that tie for the last place
-        nearest[i] = others[np.lexsort((rank[others], gap))[:k]]
+    nearest, cut = found[:, 1:-1], d[:, k]
+    tied = np.flatnonzero((d[:, 1] <= slack) | (d[:, k + 1] - cut <= slack))
+    rivals = tree.query_ball_point(xy[tied], cut[tied] + slack, return_length=True)
+    for count in np.unique(rivals):
+        alike = tied[rivals == count]
+        for i in np.array_split(alike, 1 + len(alike) * count // 10**6):
+            gaps, others = tree.query(xy[i], count)
+            gaps = np.where(gaps >= cut[i, None] - slack, cut[i, None], gaps)  # all tie for last
+            gaps[others == i[:, None]] = np.inf
+            nearest[i] = np.take_along_axis(others, np.lexsort((rank[others], gaps))[:, :k], 1)
     rows = np.broadcast_to(np.arange(n)[:, None], nearest.shape)
-    return rows, nearest, np.linalg.norm(xy[rows] - xy[nearest], axis=2)
+    distances = np.linalg.norm(xy[rows] - xy[nearest], axis=2)
+    return rows, nearest, distances, np.maximum(d[:, -1], distances.max(axis=1))[:, None]

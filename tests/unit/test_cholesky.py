@@ -4,11 +4,20 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.linalg import null_space
 
+import arealkit as ak
+from arealkit.linalg import cholesky, ordering
 from arealkit.linalg.cholesky import Cholesky, NotPositiveDefinite, Pattern, Rows
 from arealkit.linalg.gaussian import Gaussian, Space
 
 
+@pytest.fixture(params=["columns", "panels"])
+def both_ways(request, monkeypatch):
+    if request.param == "panels":
+        monkeypatch.setattr(cholesky, "LARGE", 0)
+
+
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.usefixtures("both_ways")
 def test_against_dense_algebra(seed):
     rng = np.random.default_rng(seed)
     n = int(rng.integers(1, 40))
@@ -25,6 +34,7 @@ def test_against_dense_algebra(seed):
     )
 
 
+@pytest.mark.usefixtures("both_ways")
 def test_fill_survives_on_a_ring_so_long_that_trial_entries_underflow():
     n = 20_000
     step = sparse.eye_array(n, k=1) + sparse.eye_array(n, k=1 - n)
@@ -35,6 +45,7 @@ def test_fill_survives_on_a_ring_so_long_that_trial_entries_underflow():
 
 
 @pytest.mark.parametrize("matrix", [[[1, 2], [2, 1]], [[1, -1], [-1, 1]], [[1, 0], [0, np.nan]]])
+@pytest.mark.usefixtures("both_ways")
 def test_a_matrix_with_no_factor_is_refused(matrix):
     Q = sparse.csr_array(np.array(matrix, float))
     pattern = Pattern(Q)
@@ -43,6 +54,7 @@ def test_a_matrix_with_no_factor_is_refused(matrix):
 
 
 @pytest.mark.parametrize("ridge", [0, 0.3])  # intrinsic, and proper
+@pytest.mark.usefixtures("both_ways")
 def test_constraints_are_exact(pieces, ridge):
     W, piece = pieces.sparse, pieces.components.to_numpy()
     Q = sparse.diags_array(np.maximum(W.sum(axis=1), 1) + ridge * np.arange(18)) - W
@@ -57,3 +69,27 @@ def test_constraints_are_exact(pieces, ridge):
     assert_allclose([field.solve(np.eye(18)), root.T @ root], [covariance] * 2, atol=1e-12)
     assert_allclose(field.colour_transpose(np.eye(18)), root.T, atol=1e-12)
     assert_allclose(field.variances(Rows(sparse.eye_array(18), space.pattern)), np.diag(covariance))
+
+
+def test_panels_on_a_map_with_long_columns(monkeypatch):
+    """Links of the second order give panels of the full width, and the intercept a full row."""
+    monkeypatch.setattr(cholesky, "LARGE", 0)
+    rng, W = np.random.default_rng(1), ak.weights.lattice(30, 40, "queen").sparse
+    Z = sparse.hstack([np.ones((1200, 1)), W * rng.random(1200)], format="csr")
+    H = Z.T @ Z + sparse.eye_array(1201)
+    pattern, inverse = Pattern(H), np.linalg.inv(H.toarray())
+    assert np.diff(pattern.panels[2]).max() == ordering.WIDEST and pattern.order[-1] == 0
+    factor, (i, j) = Cholesky(pattern, pattern.lay_out(H)), H.nonzero()
+    assert factor.logdet == pytest.approx(np.linalg.slogdet(H.toarray())[1], rel=1e-12)
+    assert_allclose(factor.backward(factor.forward(np.eye(1201))), inverse, atol=1e-12)
+    assert_allclose(factor.selected_inverse()[pattern.places(i, j)], inverse[i, j], atol=1e-12)
+
+
+@pytest.mark.parametrize("analyse", [ordering.by_trial, ordering.by_tree])
+def test_the_predicted_entries_are_those_of_the_dense_factor(analyse, pieces):
+    W = sparse.block_diag([pieces.sparse, ak.weights.lattice(6, 7).sparse], format="csr")
+    order, starts, rows = analyse(sparse.triu(W, 1))
+    Q = (np.diag(W.sum(axis=1) + 1) - W.toarray())[np.ix_(order, order)]
+    predicted = sparse.csc_array((np.ones(len(rows)), rows, starts), W.shape).toarray()
+    assert sorted(order) == list(range(W.shape[0]))
+    assert np.array_equal(predicted, np.linalg.cholesky(Q) != 0)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import arealkit as ak
-from arealkit.linalg import autoregression, tall
+from arealkit.linalg import autoregression, cholesky, tall
 
 
 def directed(n, steps):
@@ -68,6 +68,22 @@ def test_against_dense_algebra(name, method):
         assert -local.deriv(2)(rho) == pytest.approx(np.trace(G @ G), abs=1e-6 * size)
         assert system.cross_trace(rho, rho) == pytest.approx(size, rel=1e-6)
         assert system.cross_trace(rho, lam) == pytest.approx(np.sum(G * H), rel=1e-9)
+
+
+@pytest.mark.parametrize("name", ["standardised with islands", "five nearest", "queen lattice"])
+def test_the_route_for_large_maps_against_dense_algebra(name, monkeypatch):
+    monkeypatch.setattr(cholesky, "LARGE", 0)
+    w = WEIGHTS[name]()
+    W, system = w.sparse.toarray(), autoregression(w.sparse, "sparse")
+    b = np.random.default_rng(1).normal(size=(w.n, 2))
+    for rho in system.upper * np.array([-0.9, 0, 0.014, 0.016, 0.4, 0.99]):
+        A = np.eye(w.n) - rho * W
+        assert system.logdet(rho) == pytest.approx(np.linalg.slogdet(A)[1], abs=1e-9)
+        np.testing.assert_allclose(A @ system.solver(rho)(b), b, atol=1e-10)
+        np.testing.assert_allclose(A @ system.solver(rho)(b[:, 0]), b[:, 0], atol=1e-10)
+        assert system.cross_trace(rho, rho) == pytest.approx(
+            np.sum(np.linalg.solve(A, W) ** 2), rel=1e-4
+        )
 
 
 @pytest.mark.parametrize("method", ["eigen", "sparse"])

@@ -130,3 +130,9 @@ def test_from_neighbors_names_unknown_areas():
 def test_labels_stay_text_in_html():
     html = weights.from_neighbors({"<script>": [], "b": []})._repr_html_()
     assert "<script>" not in html and "&lt;script&gt;" in html
+
+
+def test_libpysal_takes_labels_of_several_levels():
+    ids = pd.MultiIndex.from_product([["north", "south"], [1, 2]])
+    w = ak.weights.from_matrix(ak.weights.lattice(2, 2).sparse, ids)
+    assert set(ak.weights.to_libpysal(w).neighbors["north", 1]) == {("north", 2), ("south", 1)}

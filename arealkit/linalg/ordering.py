@@ -1,0 +1,81 @@
+"""An order of the variables that keeps a Cholesky factor L sparse, and where L then has entries.
+
+Both functions take the links as an upper triangle, and eliminate first the variables that have
+fewest. They return the order, and `starts` and `rows` as in `arealkit.linalg.compiled`.
+"""
+
+import numpy as np
+import qdldl
+from scipy import sparse
+from scipy.sparse.linalg import spilu
+
+from arealkit._labels import Integers
+
+#: The most columns in a panel. A wider one would not stay in the processor's cache.
+WIDEST = 48
+
+
+def _trial_matrix(links: sparse.sparray) -> sparse.csc_matrix:
+    """The upper triangle of a positive definite matrix with these links."""
+    heavy = sparse.diags_array(1.0 + links.sum(axis=0) + links.sum(axis=1))
+    return sparse.csc_matrix(heavy - links)
+
+
+def by_trial(links: sparse.sparray) -> tuple[Integers, Integers, Integers]:
+    """Factorise one matrix with these links, and see."""
+    L, _, order = qdldl.Solver(_trial_matrix(links), upper=True).factors()
+    L.data[:] = 1  # even an entry that underflowed to 0 needs its place
+    L = sparse.csc_array(L + sparse.eye_array(len(order))).sorted_indices()
+    return order, L.indptr, L.indices
+
+
+def by_tree(links: sparse.sparray) -> tuple[Integers, Integers, Integers]:
+    """Follow the elimination tree, with no arithmetic. On a large map that is much quicker."""
+    from arealkit.linalg import panels as loops
+
+    both = sparse.csr_array(links + links.T)
+
+    def lower_triangle(order: Integers) -> tuple[Integers, Integers]:
+        lower = sparse.tril(both[order][:, order], format="csr")
+        return lower.indptr.astype(np.intp), lower.indices.astype(np.intp)
+
+    order = _minimum_degree(both)
+    parent, _ = loops.elimination_tree(*lower_triangle(order))
+    # Keeping each branch of the tree together adds no entries, and makes the panels wide.
+    order = order[loops.branch_by_branch(parent)]
+    lower = lower_triangle(order)
+    parent, lengths = loops.elimination_tree(*lower)
+    starts = np.append(0, lengths.cumsum())
+    if starts[-1] >= 2**32:
+        raise ValueError(
+            f"Factorising this model would take {8e-9 * starts[-1]:.0f} GB. "
+            "Use weights with fewer links, or effects with fewer levels."
+        )
+    return order, starts, loops.fill(*lower, parent, starts)
+
+
+def _minimum_degree(both: sparse.csr_array) -> Integers:
+    """SuperLU's order, with variables that are linked to very many, such as an intercept, last."""
+    crowded = np.diff(both.indptr) > 10 * np.sqrt(both.shape[0])
+    rest = np.flatnonzero(~crowded)
+    if len(rest):
+        # scipy offers the order only with a factorisation, so ask for one that drops everything.
+        rank = spilu(
+            _trial_matrix(sparse.triu(both[rest][:, rest])),
+            drop_tol=1,
+            fill_factor=1,
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=0,
+            options={"SymmetricMode": True},
+        ).perm_c
+        rest = rest[np.argsort(rank)]
+    return np.append(rest, np.flatnonzero(crowded))
+
+
+def find_panels(starts: Integers, rows: Integers) -> Integers:
+    """Where each run of columns with the same rows begins, and then n."""
+    lengths, n = np.diff(starts), len(starts) - 1
+    # A column has the rows of the next if that is its parent, and is shorter by one.
+    joins = (lengths[:-1] == lengths[1:] + 1) & (rows[starts[:-2] + 1] == np.arange(1, n))
+    run_start = np.maximum.accumulate(np.where(np.append(False, joins), 0, np.arange(n)))
+    return np.append(np.flatnonzero((np.arange(n) - run_start) % WIDEST == 0), n)
