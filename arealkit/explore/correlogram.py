@@ -1,6 +1,7 @@
 """Autocorrelation as a function of separation."""
 
 from collections.abc import Hashable, Iterable, Mapping
+from concurrent.futures import Executor
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from arealkit._checks import check_choice, check_integer, listing, warn
 from arealkit._labels import Seed, Values
 from arealkit.explore.global_tests import GEARY, GEARY_WITH_ISLANDS, MORAN, run_test
+from arealkit.explore.permutation import Runner
 from arealkit.weights.core import Weights, check_weights
 
 COLUMNS = ["statistic", "expected", "variance", "z", "p_value"]
@@ -21,6 +23,8 @@ def correlogram(
     statistic: str = "moran",
     permutations: int = 0,
     seed: Seed = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
 ) -> pd.DataFrame:
     """A global statistic for each order of neighbour, or each class of distance.
 
@@ -36,7 +40,7 @@ def correlogram(
         row-standardised weights if `w` has them, and binary weights otherwise.
     statistic
         ``"moran"`` or ``"geary"``.
-    permutations, seed
+    permutations, seed, executor, progress
         As for `arealkit.moran`.
 
     Returns
@@ -60,12 +64,12 @@ def correlogram(
     rings = w if isinstance(w, Mapping) else _rings(w, orders)
     if not rings:
         raise ValueError("There are no orders or distance classes to compute.")
-    rows = []
+    rows, runner = [], Runner(executor, progress)
     for ring in rings.values():
         check_weights(ring)
         row = {"areas": ring.n - len(ring.islands), "links": ring.sparse.nnz, "weights": ring.style}
         if ring.n - len(ring.islands) > 1:
-            test = run_test(name, y, ring, permutations, "two-sided", rng, "randomisation")
+            test = run_test(name, y, ring, permutations, "two-sided", rng, "randomisation", runner)
             row |= {column: getattr(test, column) for column in COLUMNS}
         rows.append(row)
     index = pd.Index(list(rings), name="class" if orders is None else "order")

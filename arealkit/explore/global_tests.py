@@ -1,19 +1,19 @@
 """One number for the whole map: Moran's I, Geary's C and the Getis-Ord G."""
 
-from collections.abc import Callable
+from concurrent.futures import Executor
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 from arealkit._checks import check_choice, check_integer, listing, warn
 from arealkit._display import Summarised, Summary, format_p, number
-from arealkit._labels import Floats, Seed, Values, require
+from arealkit._labels import Floats, Integers, Seed, Values, require
 from arealkit.explore import moments
 from arealkit.explore.inference import ALTERNATIVES, checked_variable, normal_p, permutation_p
+from arealkit.explore.permutation import Runner, shuffled_forms
 from arealkit.linalg import extreme_eigenvalues
 from arealkit.weights.core import Weights, check_weights
 
@@ -90,6 +90,8 @@ def moran(
     seed: Seed = None,
     *,
     null: str = "randomisation",
+    executor: Executor | None = None,
+    progress: bool | None = None,
 ) -> GlobalTest:
     r"""Moran's I: do neighbours lie on the same side of the mean?
 
@@ -115,6 +117,11 @@ def moran(
     null
         ``"randomisation"`` (every arrangement of the values is equally likely) or ``"normal"``
         (the values are independent draws from one normal distribution).
+    executor
+        A ``concurrent.futures`` executor to share a long run of permutations among. The default is
+        a thread for each core. The answer is the same.
+    progress
+        Whether to show a progress bar. By default it appears in a terminal, after a second.
 
     Examples
     --------
@@ -122,7 +129,7 @@ def moran(
     >>> round(ak.moran(toy["y"], ak.weights.rook(toy)).statistic, 4)
     -0.3103
     """
-    return _test(MORAN, y, w, permutations, alternative, seed, null)
+    return _test(MORAN, y, w, permutations, alternative, seed, null, Runner(executor, progress))
 
 
 def geary(
@@ -133,6 +140,8 @@ def geary(
     seed: Seed = None,
     *,
     null: str = "randomisation",
+    executor: Executor | None = None,
+    progress: bool | None = None,
 ) -> GlobalTest:
     r"""Geary's C: are the differences between neighbours small?
 
@@ -148,7 +157,7 @@ def geary(
     >>> round(ak.geary(toy["y"], ak.weights.rook(toy)).statistic, 4)
     0.9828
     """
-    return _test(GEARY, y, w, permutations, alternative, seed, null)
+    return _test(GEARY, y, w, permutations, alternative, seed, null, Runner(executor, progress))
 
 
 def getis_ord(
@@ -159,6 +168,8 @@ def getis_ord(
     seed: Seed = None,
     *,
     null: str = "randomisation",
+    executor: Executor | None = None,
+    progress: bool | None = None,
 ) -> GlobalTest:
     r"""The Getis-Ord G: do the high values lie next to each other?
 
@@ -175,7 +186,7 @@ def getis_ord(
     >>> round(test.statistic, 4), round(test.expected, 4)
     (0.6673, 0.6667)
     """
-    return _test(GETIS_ORD, y, w, permutations, alternative, seed, null)
+    return _test(GETIS_ORD, y, w, permutations, alternative, seed, null, Runner(executor, progress))
 
 
 def moran_bounds(w: Weights) -> tuple[float, float]:
@@ -205,15 +216,14 @@ def moran_bounds(w: Weights) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class Statistic:
-    """A statistic made ready for testing.
+    """A statistic made ready for testing: x'Mx, where x is an arrangement of `values`.
 
-    `evaluate` takes an array whose columns are arrangements of `values`; the entries marked in
-    `movable` are the ones that a permutation shuffles.
+    A permutation shuffles the values at the `movable` positions.
     """
 
-    evaluate: Callable[[Floats], Floats]
+    M: sparse.sparray
     values: Floats
-    movable: NDArray[np.bool_] | slice
+    movable: Integers
     expected: float
     variances: tuple[float, float]
     rounding: float  # the error in a variance, as a share of the squared mean
@@ -224,9 +234,9 @@ def _moran(y: Floats, w: Weights, sums: moments.Sums) -> Statistic:
     W, z = w.sparse, y - y.mean()
     factor = sums.n / (sums.S0 * (z @ z))
     return Statistic(
-        lambda z: factor * (z * (W @ z)).sum(axis=0),
+        factor * W,
         z,
-        slice(None),
+        np.arange(w.n),
         -1 / (sums.n - 1),
         moments.moran_variances(z, sums),
         rounding=1e-10,  # larger, since the squared mean is subtracted
@@ -237,11 +247,11 @@ def _geary(y: Floats, w: Weights, sums: moments.Sums) -> Statistic:
     W, z = w.sparse, y - y.mean()
     factor = (sums.n - 1) / (2 * sums.S0 * (z @ z))
     # Expanding (z_i - z_j)^2 gives the squares, counted by row and by column, less twice z'Wz.
-    totals = (W.sum(axis=0) + W.sum(axis=1))[:, None]
+    totals = sparse.diags_array(W.sum(axis=0) + W.sum(axis=1))
     return Statistic(
-        lambda z: factor * (z * (totals * z - 2 * (W @ z))).sum(axis=0),
+        factor * (totals - 2 * W),
         z,
-        slice(None),
+        np.arange(w.n),
         1.0,
         moments.geary_variances(z, sums),
         rounding=1e-13 / sums.n,
@@ -260,9 +270,9 @@ def _getis_ord(y: Floats, w: Weights, sums: moments.Sums) -> Statistic:
         raise ValueError("G needs linked areas whose values vary, with at least two above zero.")
     all_pairs = y[linked].sum() ** 2 - y[linked] @ y[linked]
     return Statistic(
-        lambda y: (y * (W @ y)).sum(axis=0) / all_pairs,
+        W / all_pairs,
         y,
-        linked,
+        np.flatnonzero(linked),
         sums.S0 / (sums.n * (sums.n - 1)),
         moments.getis_ord_variances(y[linked], sums),
         rounding=1e-13 / sums.n,
@@ -270,19 +280,6 @@ def _getis_ord(y: Floats, w: Weights, sums: moments.Sums) -> Statistic:
 
 
 STATISTICS = {MORAN: _moran, GEARY: _geary, GETIS_ORD: _getis_ord}
-
-
-def _simulate(statistic: Statistic, permutations: int, seed: Seed) -> Floats:
-    """The statistic on shuffled maps, a batch at a time so that memory stays small."""
-    rng = np.random.default_rng(seed)
-    batch = max(1, 2**17 // len(statistic.values))
-    simulated = np.empty(permutations)
-    for start in range(0, permutations, batch):
-        maps = np.tile(statistic.values, (min(batch, permutations - start), 1))
-        maps[:, statistic.movable] = rng.permuted(maps[:, statistic.movable], axis=1)
-        simulated[start : start + batch] = statistic.evaluate(np.ascontiguousarray(maps.T))
-    simulated.flags.writeable = False
-    return simulated
 
 
 def warn_of_pieces(w: Weights, about_islands: str = "") -> None:
@@ -301,10 +298,17 @@ def warn_of_pieces(w: Weights, about_islands: str = "") -> None:
 
 
 def _test(
-    name: str, y: Values, w: Weights, permutations: int, alternative: str, seed: Seed, null: str
+    name: str,
+    y: Values,
+    w: Weights,
+    permutations: int,
+    alternative: str,
+    seed: Seed,
+    null: str,
+    runner: Runner,
 ) -> GlobalTest:
     """`run_test`, with warnings about anything that weakens the result."""
-    result = run_test(name, y, w, permutations, alternative, seed, null)
+    result = run_test(name, y, w, permutations, alternative, seed, null, runner)
     warn_of_pieces(w, GEARY_WITH_ISLANDS if name == GEARY and not permutations else "")
     if np.isnan(result.z):
         warn(
@@ -315,7 +319,14 @@ def _test(
 
 
 def run_test(
-    name: str, y: Values, w: Weights, permutations: int, alternative: str, seed: Seed, null: str
+    name: str,
+    y: Values,
+    w: Weights,
+    permutations: int,
+    alternative: str,
+    seed: Seed,
+    null: str,
+    runner: Runner,
 ) -> GlobalTest:
     """Compute the named statistic, and judge it under each null."""
     check_integer("permutations", permutations, 0)
@@ -326,8 +337,11 @@ def run_test(
     if sums.n < 2:
         raise ValueError("Only one area has neighbours. Choose weights that link more of them.")
     statistic = STATISTICS[name](values, w, sums)
-    observed = float(statistic.evaluate(statistic.values[:, None])[0])
-    simulated = _simulate(statistic, permutations, seed)
+    M, x = statistic.M, statistic.values
+    observed, simulated = float((x * (M @ x)).sum()), np.empty(0)
+    if permutations:
+        simulated = shuffled_forms(x, statistic.movable, M, permutations, seed, runner)
+    simulated.flags.writeable = False
 
     table = pd.DataFrame({"expected": statistic.expected, "variance": statistic.variances}, NULLS)
     if permutations:

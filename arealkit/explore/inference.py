@@ -11,6 +11,8 @@ from arealkit.weights.core import Weights, check_linked, check_weights
 
 ALTERNATIVES = ("greater", "less", "two-sided")
 ADJUSTMENTS = ("fdr", "by", "holm", "bonferroni", "none")
+#: Two values of a statistic that differ by less than this share of the largest are equal.
+TIE = 1e-11
 
 
 def is_constant(values: Floats) -> bool:
@@ -41,7 +43,7 @@ def permutation_tails(observed: float, simulated: Floats) -> tuple[float, float]
 
     A draw that differs from the observed value by rounding alone counts as a tie.
     """
-    slack = 1e-11 * max(abs(observed), np.abs(simulated).max())
+    slack = TIE * max(abs(observed), np.abs(simulated).max())
     below = np.count_nonzero(simulated <= observed + slack)
     above = np.count_nonzero(simulated >= observed - slack)
     return (1 + below) / (1 + len(simulated)), (1 + above) / (1 + len(simulated))

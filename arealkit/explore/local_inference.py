@@ -8,23 +8,17 @@ out at random, so all of them share their moments and their permutations.
 from collections.abc import Callable
 from dataclasses import dataclass
 from html import escape
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from arealkit._checks import (
-    warn,
-)
+from arealkit._checks import warn
 from arealkit._display import plain_html
 from arealkit._labels import Floats, Seed
-from arealkit.explore.inference import (
-    adjust_p,
-    normal_p,
-    permutation_tails,
-)
+from arealkit.explore.inference import adjust_p, normal_p
+from arealkit.explore.permutation import Runner, conditional_tails
 from arealkit.weights.core import Weights
 
 NOT_SIGNIFICANT, ISLAND = "not significant", "island"
@@ -90,6 +84,7 @@ class WeightedSum:
     variance: Floats
     shift: Floats | float = 0.0
     signed: bool = True  # whether a negative factor turns z over
+    gaps: bool = False  # whether `total` adds up squared differences, in place of values
 
 
 def difference(a: Floats, b: Floats) -> Floats:
@@ -115,34 +110,12 @@ def sampling_moments(
     return total * mean, variance * difference(pool * squares, total**2) / (pool - 1)
 
 
-def _permute(
-    z: Floats, W: sparse.csr_array, term: Callable[[float, Floats], Floats], draws: int, seed: Seed
-) -> Floats:
-    """The lower and upper tail of sum_j w_ij term(z_i, z_j) under conditional permutation.
-
-    One table of random picks from the first n - 1 areas serves every area. Where area i finds
-    itself in the table it takes the last area instead, so it samples exactly the others.
-    """
-    rng, n = np.random.default_rng(seed), len(z)
-    most = np.diff(W.indptr).max()
-    picks = np.column_stack([rng.choice(n - 1, most, replace=False) for _ in range(draws)])
-    drawn = z[picks]
-    tails = np.full((n, 2), np.nan)
-    for i, (start, stop) in enumerate(pairwise(W.indptr)):
-        if k := stop - start:
-            weights, neighbours = W.data[start:stop], z[W.indices[start:stop]]
-            others = np.where(picks[:k] == i, z[-1], drawn[:k])
-            observed = weights @ term(z[i], neighbours)
-            tails[i] = permutation_tails(observed, weights @ term(z[i], others))
-    return tails.T
-
-
 def tabulate(
     given: LocalInput,
     test: WeightedSum,
     z: Floats,
     seed: Seed,
-    term: Callable[[float, Floats], Floats],
+    runner: Runner,
     labels: Callable[[NDArray[np.bool_]], NDArray[np.str_]],
 ) -> LocalTest:
     """Turn a statistic into a table. `labels` is told where the sum is above its expectation."""
@@ -151,7 +124,7 @@ def tabulate(
     fixed = (test.variance == 0) | (test.factor == 0)  # the same value on every map
     deviate = (test.total - test.expected) / np.sqrt(np.where(fixed, np.nan, test.variance))
     if given.permutations:
-        lower, upper = _permute(z, w.sparse, term, given.permutations, seed)
+        lower, upper = conditional_tails(z, w.sparse, test.gaps, given.permutations, seed, runner)
         p, above = np.minimum(1, 2 * np.minimum(lower, upper)), upper < lower
     else:
         p, above = normal_p(deviate, "two-sided"), deviate > 0

@@ -1,5 +1,6 @@
 """One number for each area: local Moran, local Geary, Gi and Gi*."""
 
+from concurrent.futures import Executor
 from dataclasses import replace
 
 import numpy as np
@@ -26,6 +27,7 @@ from arealkit.explore.local_inference import (
     tabulate,
 )
 from arealkit.explore.moments import weight_sums
+from arealkit.explore.permutation import Runner
 from arealkit.weights.core import Weights
 
 LOCAL_MORAN, LOCAL_GEARY, LOCAL_G, LOCAL_G_STAR = "Local Moran", "Local Geary", "Gi", "Gi*"
@@ -41,6 +43,8 @@ def local_moran(
     adjust: str = "fdr",
     alpha: float = 0.05,
     scale: str = "anselin",
+    executor: Executor | None = None,
+    progress: bool | None = None,
 ) -> LocalTest:
     r"""Local Moran: does an area lie on the same side of the mean as its neighbours?
 
@@ -52,7 +56,7 @@ def local_moran(
 
     Parameters
     ----------
-    y, w
+    y, w, executor, progress
         As for `arealkit.moran`.
     permutations
         How many conditional permutations to draw. With none, p-values come from the normal
@@ -80,7 +84,8 @@ def local_moran(
     expected, variance = sampling_moments(W, *moments_of_others(z))
     factor = z / np.mean(z**2) * _share(W, scale)
     test = WeightedSum(factor, lag, expected, variance)
-    return tabulate(given, test, z, seed, lambda own, others: others, lambda _: _quadrants(z, lag))
+    runner = Runner(executor, progress)
+    return tabulate(given, test, z, seed, runner, lambda _: _quadrants(z, lag))
 
 
 def local_geary(
@@ -92,6 +97,8 @@ def local_geary(
     adjust: str = "fdr",
     alpha: float = 0.05,
     scale: str = "anselin",
+    executor: Executor | None = None,
+    progress: bool | None = None,
 ) -> LocalTest:
     r"""Local Geary: is an area close in value to each of its neighbours?
 
@@ -121,14 +128,14 @@ def local_geary(
     mean_square = (n * z**4 + 6 * z**2 * s2 - 4 * z * s3 + s4) / (n - 1)
     expected, variance = sampling_moments(W, mean, difference(mean_square, mean**2))
     share = _share(W, scale, geary=True)
-    test = WeightedSum(np.full(n, (n - 1) / s2 * share), total, expected, variance)
+    test = WeightedSum(np.full(n, (n - 1) / s2 * share), total, expected, variance, gaps=True)
 
     def labels(above: NDArray[np.bool_]) -> NDArray[np.str_]:
         lag = W @ z
         alike = np.where(z * lag > 0, _quadrants(z, lag), "similar")
         return np.where(above, "dissimilar", alike)
 
-    return tabulate(given, test, z, seed, lambda own, others: (own - others) ** 2, labels)
+    return tabulate(given, test, z, seed, Runner(executor, progress), labels)
 
 
 def local_g(
@@ -141,6 +148,8 @@ def local_g(
     adjust: str = "fdr",
     alpha: float = 0.05,
     self_weight: float | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
 ) -> LocalTest:
     r"""Getis and Ord's local statistics: what share of the total lies around an area?
 
@@ -161,7 +170,7 @@ def local_g(
         :math:`w_{ii}` for :math:`G_i^*`. By default an area counts as much as its heaviest
         neighbour, and row-standardised weights are then standardised again. For binary or
         row-standardised contiguity that is spdep's ``include.self``.
-    y, w, permutations, seed, adjust, alpha
+    y, w, permutations, seed, adjust, alpha, executor, progress
         As for `local_moran`.
 
     Examples
@@ -200,11 +209,7 @@ def local_g(
         )
         return np.where(above == (test.total > expected), spot, outlier)
 
-    return tabulate(
-        given, test, z, seed,
-        lambda own, others: others,
-        labels,
-    )  # fmt: skip
+    return tabulate(given, test, z, seed, Runner(executor, progress), labels)
 
 
 def _prepare(

@@ -72,7 +72,29 @@ def variability(**where):
     return fit.variability_test(9, seed=1, **where)
 
 
+def homicides():
+    counties = ak.datasets.load("us_counties")
+    return counties["HR90"], ak.weights.queen(counties).row_standardize()
+
+
+def global_tests(**where):
+    y, w = homicides()
+    tests = ak.moran, ak.geary, ak.getis_ord
+    return pd.DataFrame([test(y, w, 1999, seed=1, **where).simulated for test in tests])
+
+
+def local_tests(**where):
+    y, w = homicides()
+    options = {"permutations": 1999, "seed": 1, "adjust": "none", **where}
+    return pd.concat(test(y, w, **options) for test in (ak.local_moran, ak.local_geary, ak.local_g))
+
+
+def correlogram(**where):
+    return ak.correlogram(*homicides(), 2, permutations=999, seed=1, **where)
+
+
 WORK = [chains, process_chains, zonings, envelope, labelling, variability]
+WORK += [global_tests, local_tests, correlogram]
 
 
 @pytest.mark.filterwarnings("ignore:The chains have not mixed")

@@ -1,0 +1,131 @@
+"""Drawing the permutations of the global and local tests.
+
+Long work is cut into batches, whose size and seeds depend on nothing but the input. So a seed gives
+one answer, wherever the batches run.
+"""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+from scipy import sparse
+
+from arealkit._labels import Floats, Integers, Seed
+from arealkit._parallel import Item, Result, each
+from arealkit._progress import progress_bar
+from arealkit.explore.inference import TIE, permutation_tails
+
+#: Permutations times areas: up to this many, a test is not worth compiling or sharing out.
+QUICK = 2**21
+#: The same for a batch: enough to repay sending it elsewhere, and few enough for a prompt Ctrl-C.
+BATCH = 2**22
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Where batches run: on the caller's executor, or else on a thread for each core."""
+
+    executor: Executor | None = None
+    progress: bool | None = None
+
+    def __post_init__(self) -> None:
+        each(abs, [], self.executor)  # refuses a false executor, even if the test will not use it
+
+    def map(self, work: Callable[[Item], Result], batches: Sequence[Item]) -> list[Result]:
+        """The result of the work for each batch."""
+        with progress_bar(len(batches), "Permuting", self.progress) as bar:
+            if self.executor is not None:
+                return each(work, batches, self.executor, bar.update)
+            with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as threads:
+                return each(work, batches, threads, bar.update)
+
+
+def _cost(W: sparse.csr_array) -> int:
+    """The number of areas, or more if they have so many links that the links take the time."""
+    return max(W.shape[0], W.nnz // 8)
+
+
+def shuffled_forms(
+    values: Floats, movable: Integers, M: sparse.sparray, draws: int, seed: Seed, runner: Runner
+) -> Floats:
+    """x'Mx for each of some maps x, which have the `movable` values in a random order."""
+    rng, n = np.random.default_rng(seed), len(values)
+    # A link and its reverse multiply the same two values, so one entry can stand for both.
+    M = sparse.csr_array(sparse.triu(M) + sparse.tril(M, -1).T)
+    if draws * n > QUICK:
+        size = max(BATCH // _cost(M), 16)
+        sizes = np.diff([*range(0, draws, size), draws])
+        batches = list(zip(sizes, rng.integers(2**63, size=len(sizes)), strict=True))
+        return np.concatenate(runner.map(partial(_global_batch, values, movable, M), batches))
+    maps = np.tile(values, (draws, 1))
+    maps[:, movable] = rng.permuted(maps[:, movable], axis=1)
+    return (maps.T * (M @ maps.T)).sum(axis=0)
+
+
+def _global_batch(
+    values: Floats, movable: Integers, M: sparse.csr_array, batch: tuple[int, int]
+) -> Floats:
+    from arealkit.explore.compiled import shuffle_and_sum
+
+    (draws, seed), links = batch, M.tocoo()
+    positions = (array.astype(np.uint32) for array in (movable, links.row, links.col))
+    rng = np.random.Generator(np.random.SFC64(seed))  # the quickest of numpy's generators
+    return shuffle_and_sum(values.copy(), *positions, links.data, draws, rng)
+
+
+def conditional_tails(
+    z: Floats, W: sparse.csr_array, gaps: bool, draws: int, seed: Seed, runner: Runner
+) -> Floats:
+    """The lower and upper tail of each sum_j w_ij z_j, with z_i held in place.
+
+    With `gaps`, the sum is of w_ij (z_i - z_j)² instead.
+
+    One table of random picks from the first n - 1 areas serves every area. Where area i finds
+    itself in the table it takes the last area instead, so it samples exactly the others.
+    """
+    n = len(z)
+    picks = samples(n - 1, np.diff(W.indptr).max(), draws, np.random.default_rng(seed))
+    drawn = z[picks]
+    if max(draws, 99) * n > QUICK:
+        size = max(BATCH * n // (draws * _cost(W)), 1)
+        blocks = ((first, W[first : first + size]) for first in range(0, n, size))
+        batches = [
+            (first, z[first : first + size], rows.indptr, rows.data, z[rows.indices])
+            for first, rows in blocks
+        ]
+        work = partial(_local_batch, picks, drawn, z[-1], gaps)
+        return np.vstack(runner.map(work, batches)).T
+    tails = np.full((n, 2), np.nan)
+    for i, (start, stop) in enumerate(pairwise(W.indptr)):
+        if k := stop - start:
+            weights, neighbours = W.data[start:stop], z[W.indices[start:stop]]
+            others = np.where(picks[:k] == i, z[-1], drawn[:k])
+            if gaps:
+                neighbours, others = (z[i] - neighbours) ** 2, (z[i] - others) ** 2
+            tails[i] = permutation_tails(weights @ neighbours, weights @ others)
+    return tails.T
+
+
+def _local_batch(picks: Integers, drawn: Floats, last: float, gaps: bool, batch: tuple) -> Floats:
+    from arealkit.explore.compiled import count_tails
+
+    return count_tails(picks, drawn, last, gaps, TIE, *batch)
+
+
+def samples(pool: int, size: int, draws: int, rng: np.random.Generator) -> Integers:
+    """A column for each draw, with `size` different numbers below `pool` in a random order."""
+    if size > 50:  # then the search for repeats below is the slower way
+        return np.column_stack([rng.choice(pool, size, replace=False) for _ in range(draws)])
+    # Floyd's algorithm: each pick has one more number to choose from, and takes that if it repeats.
+    tops, places = np.arange(pool - size, pool), np.arange(size - 1, 0, -1)
+    numbers = rng.integers(np.append(tops, places) + 1, size=(draws, 2 * size - 1)).T
+    picks, every = numbers[:size].copy(), np.arange(draws)
+    for k, top in enumerate(tops):
+        picks[k, (picks[:k] == picks[k]).any(axis=0)] = top
+    for k, other in zip(places, numbers[size:], strict=True):  # and then shuffle each column
+        picks[k], picks[other, every] = picks[other, every], picks[k].copy()
+    return picks
