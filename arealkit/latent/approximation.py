@@ -36,16 +36,20 @@ class Given:
             row, column, self._entries[source], x - self.model.prior_mean, len(x)
         )
 
+    def penalty(self, x: Floats) -> float:
+        """How far the prior's log-density at x lies below its peak."""
+        return (x - self.model.prior_mean) @ self.pull(x) / 2
+
     def log_joint(self, x: Floats, eta: Floats) -> float:
         """The log-likelihood, less the prior's penalty."""
-        penalty = (x - self.model.prior_mean) @ self.pull(x)
-        return float(self.likelihood.log_density(eta).sum() - penalty / 2)
+        return float(self.likelihood.log_density(eta).sum() - self.penalty(x))
 
     def approximate(self, x: Floats, slope: Floats, curvature: Floats) -> "Approximation":
         """The posterior under parabolas that have this slope and curvature at x."""
         model, Z = self.model, self.model.Z
-        Q = np.bincount(model.places, self._entries, model.space.pattern.size)
-        gaussian = Gaussian(model.space, Q + Z.gram(curvature))
+        H = Z.gram(curvature)
+        np.add.at(H, model.places, self._entries)
+        gaussian = Gaussian(model.space, H)
         step = gaussian.solve(Z.transposed_times(slope) - self.pull(x))
         x, slope = x + step, slope - curvature * Z.times(step)
         return Approximation(self, gaussian, x, Z.times(x), slope, curvature)
@@ -125,7 +129,7 @@ class Approximation:
         layout = self.given.model.layout
         free = layout.p * np.log(2 * np.pi) / 2 + np.log(np.abs(layout.rotation.diagonal())).sum()
         volume = (self.given.logdet - self.gaussian.logdet) / 2 + free
-        return self.given.log_joint(self.x, self.eta) + float(volume)
+        return float(self.log_densities.sum() - self.given.penalty(self.x) + volume)
 
     @cached_property
     def variances(self) -> Floats:
@@ -140,6 +144,11 @@ class Approximation:
     @cached_property
     def _deviance(self) -> Floats:
         return self.given.likelihood.deviance(self.eta)
+
+    @cached_property
+    def log_densities(self) -> Floats:
+        """The log-likelihood of each observed row, at `eta`."""
+        return self.given.likelihood.saturated - self._deviance / 2
 
     def remainder(self, change: Floats) -> Floats:
         """Each log-likelihood less its parabola, at `eta` plus a change."""

@@ -80,7 +80,7 @@ class Corrected:
         left = 1 - found.curvature * found.variances
         left[left < 1e-5] = np.nan  # the row decides its own fit, and the rest is rounding error
         without = (found.slope**2 * found.variances / left - np.log(left)) / 2
-        return found.given.likelihood.log_density(found.eta) + self.log_mass - without
+        return found.log_densities + self.log_mass - without
 
 
 def correct(found: Approximation) -> Corrected:

@@ -6,6 +6,7 @@ columns are orthogonal, which keeps the arithmetic sound whatever their units.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -48,12 +49,18 @@ class Layout:
         self.Z = self._join(offered, [A for A, _ in columns])
 
     def _join(self, offered: Floats, shrunk: Sequence[sparse.sparray]) -> sparse.csr_array:
-        free = sparse.csr_array(offered[:, self._kept] @ self.rotation)
-        return sparse.csr_array(sparse.hstack([free, *shrunk], format="csr"))
+        free = offered[:, self._kept] @ self.rotation
+        parts = [sparse.csr_array(part) for part in (free, *shrunk)]  # which stack most quickly
+        return sparse.hstack(parts, format="csr")
 
     def _blank(self, rows: int) -> tuple[Floats, list[sparse.sparray]]:
         shrunk = [sparse.csr_array((rows, term.structure.size)) for term in self.terms]
         return np.zeros((rows, self._free_ends[-1])), shrunk
+
+    @cached_property
+    def effects(self) -> list[sparse.csr_array]:
+        """`effect` for each term."""
+        return [self.effect(j) for j in range(len(self.terms))]
 
     def coefficients(self) -> sparse.csr_array:
         """Rows that give the formula's coefficients."""

@@ -109,13 +109,11 @@ class Model:
             np.append(column, row[off]).astype(np.uint32),
             np.append(np.arange(len(row)), off),
         )
-        links = sparse.csr_array((np.ones(len(row)), (row, column)), (size, size))
-        reported = [layout.effect(j) for j in range(len(structures))]
-        for matrix in (layout.Z, *reported):
-            links += _shared_rows(matrix)
+        shared = _shared_rows(sparse.vstack([layout.Z, *layout.effects], format="csr")).tocoo()
         # The free coefficients are linked to all others, so that any of them can be reported too.
         free = np.repeat(np.arange(layout.p), size), np.tile(np.arange(size), layout.p)
-        links += sparse.csr_array((np.ones(layout.p * size), free), (size, size))
+        pairs = np.hstack([(row, column), shared.coords, free])
+        links = sparse.csr_array((np.ones(pairs.shape[1]), tuple(pairs)), (size, size))
         blocks = [sparse.csr_array((0, layout.p)), *(s.constraints for s in structures)]
         self.space = Space(links, sparse.block_diag(blocks))
         self.places = self.space.pattern.places(row, column)

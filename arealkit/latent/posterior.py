@@ -73,7 +73,7 @@ def reports(model: Model) -> dict[Hashable, sparse.csr_array]:
         "eta": layout.Z,
     }
     for j, term in enumerate(model.terms):
-        rows["effect", j] = layout.effect(j)
+        rows["effect", j] = layout.effects[j]
         if term.partner in model.design.X:
             rows["total", j] = layout.effect(j, total=True)
     return rows

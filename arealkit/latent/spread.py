@@ -2,6 +2,7 @@
 
 import heapq
 from collections.abc import Callable
+from functools import cached_property
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
@@ -99,6 +100,13 @@ class Spread(Generic[Point]):
         return values, which, np.bincount(which, self.weights).astype(float)
 
     def hyperparameter(self, j: int) -> Histogram:
+        return self._histograms[j]
+
+    @cached_property
+    def _histograms(self) -> list[Histogram]:
+        return [self._histogram(j) for j in range(self.t.shape[1])]
+
+    def _histogram(self, j: int) -> Histogram:
         values, _, masses = self._slices_along(j)
         if not self.on_grid or len(values) < 3:
             return Histogram(values, masses)

@@ -146,3 +146,20 @@ def stretch(directions: Array, gains: Array, vectors: Array) -> Array:
             for j in range(len(x)):
                 x[j] += gain * along * directions[k, j]
     return result
+
+
+@compiled
+def two_directions(vectors: Array, strength: float) -> tuple[float, float]:
+    """Make two rows orthonormal, in place. Return their squared lengths, the second weighted."""
+    flat, loose = vectors[0], vectors[1]
+    size = along = share = 0.0
+    for j in range(len(flat)):
+        size += flat[j] ** 2
+        along += flat[j] * loose[j]
+    for j in range(len(flat)):
+        loose[j] -= along / size * flat[j]
+        share += loose[j] ** 2
+    for j in range(len(flat)):
+        flat[j] /= np.sqrt(size)
+        loose[j] /= np.sqrt(share)
+    return size, share * strength

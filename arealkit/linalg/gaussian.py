@@ -8,6 +8,7 @@ So one variable in each constraint is first *pinned*, by doubling its diagonal e
 pin stretches z along one more direction. Nothing here is approximate.
 """
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +16,8 @@ from scipy import sparse
 
 from arealkit._labels import Floats
 from arealkit.linalg.cholesky import Cholesky, NotPositiveDefinite, Pattern, Rows, loops
+
+SINGULAR = "The matrix is singular, even with its constraints."
 
 
 class Space:
@@ -57,11 +60,19 @@ class Gaussian:
         if not k:
             return
         vectors = self._factor.forward(space.vectors)
+        if k == 1:  # the usual case, and the same steps as below without numpy's overhead
+            size, share = loops().two_directions(vectors, strength[0])
+            if not share < 1 - 1e-13:
+                raise NotPositiveDefinite(SINGULAR)
+            self.logdet += math.log(size * (1 - share))
+            gains = np.array([[-1, (1 - share) ** -0.5 - 1], [-1, share / (1 - share)]])
+            self._directions, self._gains = vectors, {1: gains[0], 2: gains[1]}
+            return
         flat, sizes = _orthonormal(vectors[:k])
         pins = vectors[k:] * np.sqrt(strength)[:, None]
         loose, shares = _orthonormal(pins - pins @ flat.T @ flat)
         if not shares[-1] < 1 - 1e-13:
-            raise NotPositiveDefinite("The matrix is singular, even with its constraints.")
+            raise NotPositiveDefinite(SINGULAR)
         self.logdet += float(np.log(sizes * (1 - shares)).sum())
         self._directions = np.concatenate([flat, loose])
         stretch = np.concatenate([np.zeros(k), (1 - shares) ** -0.5])
@@ -102,10 +113,7 @@ class Gaussian:
 
 def _orthonormal(vectors: Floats) -> tuple[Floats, Floats]:
     """An orthonormal basis of some rows, and the eigenvalues of their cross-products."""
-    products = vectors @ vectors.T
-    if len(vectors) == 1:  # the usual case, made quick
-        return vectors / np.sqrt(products), products[0]
-    values, rotation = np.linalg.eigh(products)
+    values, rotation = np.linalg.eigh(vectors @ vectors.T)
     if not values[0] > 0:
         raise NotPositiveDefinite("The constraints are lost in rounding error.")
     return (rotation / np.sqrt(values)).T @ vectors, values

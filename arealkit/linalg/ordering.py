@@ -24,9 +24,8 @@ def _trial_matrix(links: sparse.sparray) -> sparse.csc_matrix:
 def by_trial(links: sparse.sparray) -> tuple[Integers, Integers, Integers]:
     """Factorise one matrix with these links, and see."""
     L, _, order = qdldl.Solver(_trial_matrix(links), upper=True).factors()
-    L.data[:] = 1  # even an entry that underflowed to 0 needs its place
-    L = sparse.csc_array(L + sparse.eye_array(len(order))).sorted_indices()
-    return order, L.indptr, L.indices
+    L, n = L.tocsc().sorted_indices(), len(order)  # without its diagonal, which goes in first
+    return order, L.indptr + np.arange(n + 1), np.insert(L.indices, L.indptr[:-1], np.arange(n))
 
 
 def by_tree(links: sparse.sparray) -> tuple[Integers, Integers, Integers]:
