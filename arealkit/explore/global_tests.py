@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.sparse.linalg import aslinearoperator
 
 from arealkit._checks import check_choice, check_integer, listing, warn
 from arealkit._display import Summarised, Summary, format_p, number
@@ -14,7 +13,7 @@ from arealkit._labels import Floats, Integers, Seed, Values, require
 from arealkit.explore import moments
 from arealkit.explore.inference import ALTERNATIVES, checked_variable, normal_p, permutation_p
 from arealkit.explore.permutation import Runner, shuffled_forms
-from arealkit.linalg import extreme_eigenvalues
+from arealkit.linalg import centred_ends
 from arealkit.weights.core import Weights, check_weights
 
 NULLS = ("normal", "randomisation")
@@ -205,12 +204,7 @@ def moran_bounds(w: Weights) -> tuple[float, float]:
     n, S0, _, _ = moments.weight_sums(W)
     if S0 == 0:
         raise ValueError("Every area is an island, so Moran's I is not defined.")
-    # Reflect the constant vector onto the first axis; the other axes then span the centred vectors.
-    v = np.full((w.n, 1), w.n**-0.5)
-    v[0] += 1
-    axes = sparse.eye_array(w.n, w.n - 1, k=-1, format="csr")
-    basis = aslinearoperator(axes) - aslinearoperator(v / v[0]) @ aslinearoperator(v[1:].T)
-    low, high = extreme_eigenvalues(basis.T @ aslinearoperator((W + W.T) / 2) @ basis)
+    low, high = centred_ends((W + W.T) / 2)
     return float(n / S0 * low), float(n / S0 * high)
 
 

@@ -10,12 +10,13 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from arealkit._labels import Floats, Integers, Seed
-from arealkit._parallel import Item, Result, each
+from arealkit._parallel import each
 from arealkit._progress import progress_bar
 from arealkit.explore.inference import TIE, permutation_tails
 
@@ -35,7 +36,7 @@ class Runner:
     def __post_init__(self) -> None:
         each(abs, [], self.executor)  # refuses a false executor, even if the test will not use it
 
-    def map(self, work: Callable[[Item], Result], batches: Sequence[Item]) -> list[Result]:
+    def map(self, work: Callable[[Any], Floats], batches: Sequence[Any]) -> list[Floats]:
         """The result of the work for each batch."""
         with progress_bar(len(batches), "Permuting", self.progress) as bar:
             if self.executor is not None:
@@ -72,9 +73,9 @@ def _global_batch(
     from arealkit.explore.compiled import shuffle_and_sum
 
     (draws, seed), links = batch, M.tocoo()
-    positions = (array.astype(np.uint32) for array in (movable, links.row, links.col))
+    movable, i, j = (array.astype(np.uint32) for array in (movable, links.row, links.col))
     rng = np.random.Generator(np.random.SFC64(seed))  # the quickest of numpy's generators
-    return shuffle_and_sum(values.copy(), *positions, links.data, draws, rng)
+    return shuffle_and_sum(values.copy(), movable, i, j, links.data, draws, rng)
 
 
 def conditional_tails(
@@ -126,6 +127,8 @@ def samples(pool: int, size: int, draws: int, rng: np.random.Generator) -> Integ
     picks, every = numbers[:size].copy(), np.arange(draws)
     for k, top in enumerate(tops):
         picks[k, (picks[:k] == picks[k]).any(axis=0)] = top
-    for k, other in zip(places, numbers[size:], strict=True):  # and then shuffle each column
+    for k, other in zip(
+        places.tolist(), numbers[size:], strict=True
+    ):  # and then shuffle each column
         picks[k], picks[other, every] = picks[other, every], picks[k].copy()
     return picks

@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
-from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs, eigsh
+from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, aslinearoperator, eigs, eigsh
 
 from arealkit._checks import warn
 from arealkit.linalg.factor import lu
@@ -28,13 +28,31 @@ def _lanczos(
     )
 
 
-def extreme_eigenvalues(matrix: LinearOperator) -> tuple[float, float]:
-    """The smallest and largest eigenvalue of a symmetric operator."""
-    n = matrix.shape[0]
+def centred_ends(S: sparse.sparray) -> tuple[float, float]:
+    """The smallest and largest eigenvalue of a symmetric matrix, among vectors that sum to zero."""
+    n = S.shape[0]
+    # Reflect the constant vector onto the first axis; the other axes then span the centred vectors.
+    v = np.full((n, 1), n**-0.5)
+    v[0] += 1
+    axes = sparse.eye_array(n, n - 1, k=-1, format="csr")
+    basis = aslinearoperator(axes) - aslinearoperator(v / v[0]) @ aslinearoperator(v[1:].T)
+    centred = basis.T @ aslinearoperator(S) @ basis
     if n <= DENSE_SIZE:
-        values = np.linalg.eigvalsh(matrix @ np.eye(n))
+        values = np.linalg.eigvalsh(centred @ np.eye(n - 1))
         return float(values[0]), float(values[-1])
-    return _lanczos(matrix, "SA", 1e-9, ncv=40), _lanczos(matrix, "LA", 1e-9, ncv=40)
+
+    def end(which: str, outwards: int) -> float:  # in the manner of `symmetric_end`
+        with suppress(ArpackNoConvergence):
+            return _lanczos(centred, which, 1e-9, maxiter=15)
+        rough = _lanczos(centred, which, 1e-3)
+        shift = rough + 0.003 * outwards * abs(rough)
+        inverse = _inverse(S, shift)
+        # Add whatever constant to the right-hand side makes the solution sum to zero.
+        u = inverse @ np.ones((n, 1))
+        within = inverse - aslinearoperator(u / u.sum()) @ aslinearoperator(u.T)
+        return shift + 1 / _lanczos(within, "LM", 1e-11)
+
+    return end("SA", -1), end("LA", 1)
 
 
 def is_real(omega: np.ndarray) -> np.ndarray:

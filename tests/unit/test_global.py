@@ -137,6 +137,15 @@ def test_bounds_against_a_dense_decomposition(shape):
     assert ak.moran_bounds(w) == pytest.approx(attained, rel=1e-9)
 
 
+@pytest.mark.parametrize("standardise", [False, True])
+def test_bounds_where_the_eigenvalues_crowd_together(standardise):
+    w = ak.weights.lattice(1, 900)
+    w = w.row_standardize() if standardise else w
+    W, basis = w.sparse.toarray(), null_space(np.ones((1, w.n)))
+    ends = np.linalg.eigvalsh(basis.T @ (W + W.T) @ basis / 2)[[0, -1]]
+    assert ak.moran_bounds(w) == pytest.approx(w.n / W.sum() * ends, rel=1e-9)
+
+
 def test_bounds_leave_out_the_constant_vector():
     assert ak.moran_bounds(ak.weights.from_matrix(1 - np.eye(5))) == pytest.approx((-0.25, -0.25))
 
