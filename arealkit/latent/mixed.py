@@ -8,6 +8,7 @@ import pandas as pd
 
 from arealkit._checks import check_choice, listing, warn
 from arealkit._labels import Floats, Values
+from arealkit._progress import progress_bar
 from arealkit.effects import Effect
 from arealkit.families import Family
 from arealkit.latent.approximation import Approximation
@@ -54,6 +55,8 @@ def mixed(
     family: str | Family = "gaussian",
     exposure: str | Values | None = None,
     method: str = "reml",
+    *,
+    progress: bool | None = None,
 ) -> MixedFit:
     r"""A generalised linear model with random effects and smooth terms, as mgcv's ``gam`` fits it.
 
@@ -78,6 +81,9 @@ def mixed(
         effects integrated out, by Laplace's approximation unless the family is Gaussian.
         ``"ubre"``, which amounts to AIC, is mgcv's default for Poisson and binomial responses, and
         ``"gcv"`` is its default for Gaussian ones.
+    progress
+        Whether to count the steps of the search as they go by. By default that happens only in a
+        terminal, after a second.
 
     Examples
     --------
@@ -90,14 +96,14 @@ def mixed(
     check_choice("method", method, CRITERIA)
     model = Model(formula, data, effects, family, exposure)
     _check_estimable(model, method)
-    fit = _fit(model, method)
+    fit = _fit(model, method, progress)
     if fit._noise_is_zero and fit.df_resid > 1:  # it is not zero, but tiny beside the effects
         lower = (
             replace(p, reach=(-25, p.reach[1])) if p.name.endswith("sd") else p
             for p in model.parameters
         )
         model.search_over(list(lower))
-        fit = _fit(model, method)
+        fit = _fit(model, method, progress)
     if fit._noise_is_zero:
         warn(
             "The noise is estimated as zero, so the effects reproduce the data, and there is no "
@@ -112,23 +118,29 @@ def mixed(
     return fit
 
 
-def _fit(model: Model, method: str) -> MixedFit:
-    modes = Modes(model)
-    score = modes.scored(CRITERIA[method])
-    if method == "gcv" and model.estimates("noise.sd"):
-        peak = _with_noise_apart(modes, score)
-    else:
-        peak = _best(score, model.start, model.box)
-    return MixedFit.at(modes.at(peak.t), method, peak)
+def _fit(model: Model, method: str, progress: bool | None) -> MixedFit:
+    with progress_bar(0, "Fitting", progress) as bar:
+        modes = Modes(model, tick=bar.update)
+        score = modes.scored(CRITERIA[method])
+        if method == "gcv" and model.estimates("noise.sd"):
+            peak = _with_noise_apart(modes, score)
+        else:
+            peak = _best(score, model.start, model.box, model.space.pattern.large)
+        return MixedFit.at(modes.at(peak.t), method, peak)
 
 
-def _best(score: Function, start: Floats, box: Floats) -> Peak:
-    """Rival effects can each make a peak by silencing the other, so try the far side too."""
-    peaks = [climb(score, start, box)]
+def _best(score: Function, start: Floats, box: Floats, large: bool = False) -> Peak:
+    """Rival effects can each make a peak by silencing the other, so try the far side too.
+
+    In a `large` model the last digits of the height are rounding error, and are not pursued.
+    """
+    tolerance = 1e-4 if large else 1e-9
+    peaks = [climb(score, start, box, tolerance)]
     moved = peaks[0].t - start
     if len(start) > 1 and np.abs(moved).max() > 4:
-        peaks.append(climb(score, start - 1.5 * np.sign(moved), box))
-    return polish(score, peaks[-1] if peaks[-1].height > peaks[0].height + 1e-6 else peaks[0])
+        peaks.append(climb(score, start - 1.5 * np.sign(moved), box, tolerance))
+    peak = peaks[-1] if peaks[-1].height > peaks[0].height + 1e-6 else peaks[0]
+    return peak if large else polish(score, peak)
 
 
 def _with_noise_apart(modes: Modes, score: Function) -> Peak:

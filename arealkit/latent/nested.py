@@ -15,6 +15,7 @@ from scipy.special import logsumexp
 
 from arealkit._checks import listing
 from arealkit._labels import Floats
+from arealkit._progress import progress_bar
 from arealkit.latent.approximation import FAILURES, Approximation, Given
 from arealkit.latent.correction import VALUES, correct
 from arealkit.latent.marginals import Marginals, Mixture
@@ -42,17 +43,23 @@ class Point:
 class Nested(Posterior):
     """The posterior as a mixture over `points`, with `weights`."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, progress: bool | None = None) -> None:
         self.model, self._reports = model, reports(model)
         self._rows = model.rows(sparse.vstack(list(self._reports.values())))
         ends = np.cumsum([rows.shape[0] for rows in self._reports.values()])
         self._slices = dict(zip(self._reports, map(slice, [0, *ends], ends), strict=False))
 
-        modes = Modes(model, tolerance=1e-3)  # the peak only anchors the points, so it may be rough
-        score = modes.scored(lambda found: found.log_evidence + model.log_prior(found.given.t))
-        peak = climb(score, model.start, model.box, tolerance=0.3, h=0.25)
         self._failed = -np.inf
-        self.spread = Spread(self._visit, self._point(modes.at(peak.t)), peak.curvature)
+        with progress_bar(0, "Integrating", progress) as bar:
+            modes = Modes(model, 1e-3, bar.update)  # rough, as the peak only anchors the points
+            score = modes.scored(lambda found: found.log_evidence + model.log_prior(found.given.t))
+            peak = climb(score, model.start, model.box, tolerance=0.3, h=0.25)
+
+            def visit(t: Floats, near: Point) -> Point | None:
+                bar.update()
+                return self._visit(t, near)
+
+            self.spread = Spread(visit, self._point(modes.at(peak.t)), peak.curvature)
         self.points, self.weights = self.spread.points, self.spread.weights
         super().__init__(model, self.spread.t)
         self._moments = np.stack([point.moments for point in self.points], axis=1)

@@ -8,6 +8,7 @@ import numpy as np
 
 from arealkit._checks import warn
 from arealkit._labels import Floats
+from arealkit._parallel import Tick
 from arealkit.latent.approximation import FAILURES, Approximation, Given
 from arealkit.latent.model import Model
 
@@ -87,14 +88,15 @@ def polish(f: Function, peak: Peak) -> Peak:
 class Modes:
     """Laplace's approximation at one t after another, each started from the last."""
 
-    def __init__(self, model: Model, tolerance: float = 1e-8) -> None:
-        self.model, self.tolerance = model, tolerance
+    def __init__(self, model: Model, tolerance: float = 1e-8, tick: Tick = lambda: None) -> None:
+        self.model, self.tolerance, self._tick = model, tolerance, tick
         self.last = Given(model, model.start).mode(None, tolerance)
 
     def at(self, t: Floats) -> Approximation:
         """The approximation at t."""
         if not np.array_equal(t, self.last.given.t):
             self.last = Given(self.model, t).mode(self.last, self.tolerance)
+            self._tick()
         return self.last
 
     def scored(self, score: Callable[[Approximation], float]) -> Function:

@@ -5,6 +5,7 @@ There are two ways to the same numbers. `ByEigenvalues` is the one to learn from
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -25,12 +26,15 @@ class Autoregression(ABC):
     """What a likelihood needs to know about I - rho W. Set up once, and evaluate often."""
 
     method: str
+    #: Called before each factorisation, for a progress bar to count.
+    tick: Callable[[], object] = staticmethod(lambda: None)
 
     def __init__(self, W: sparse.csr_array) -> None:
         self.W, self.n = W, W.shape[0]
         self._identity = sparse.eye_array(self.n, format="csr")
         self._largest_sum = float(W.sum(axis=1).max()) or 1.0  # no eigenvalue is larger
         core, piece = eigen.cycles(W)
+        self._log_d: Floats
         twin, self._log_d = eigen.symmetric_twin(core, piece) or (None, np.zeros(1))
         self.symmetric = twin is not None  # up to rescaling, so that the eigenvalues are real
         # Only then do the eigenvalues say how large the inverse of I - rho W can be.
@@ -164,6 +168,7 @@ class ByFactorisation(Autoregression):
         return eigen.nearest_real_eigenvalue(self._core, 1.001 * beyond)
 
     def logdet(self, rho: float) -> float:
+        self.tick()
         return self._pencil.logdet(1, -rho)
 
     def cross_trace(self, rho: float, lam: float) -> float:
@@ -197,6 +202,7 @@ class ByPanels(ByFactorisation):
 
     def _cholesky(self, rho: float, diagonal: Floats | float = 1.0) -> cholesky.Cholesky:
         """The factor of I - rho S, or of that matrix with another diagonal."""
+        self.tick()
         pattern, places, values = self._layout
         entries = np.zeros(pattern.size)
         entries[pattern.diagonal[pattern.rank]], entries[places] = diagonal, -rho * values

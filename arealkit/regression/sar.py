@@ -12,6 +12,7 @@ from scipy.linalg import solve_triangular
 from arealkit._checks import listing, warn
 from arealkit._display import format_p, number
 from arealkit._labels import reorder
+from arealkit._progress import progress_bar
 from arealkit.design import Design, make_design
 from arealkit.linalg import Autoregression, autoregression, tall
 from arealkit.regression import information
@@ -112,7 +113,13 @@ class SarFit(Fit):
 
 
 def sar_lag(
-    formula: str, data: pd.DataFrame, w: Weights, *, durbin: Lags = False, method: str = "auto"
+    formula: str,
+    data: pd.DataFrame,
+    w: Weights,
+    *,
+    durbin: Lags = False,
+    method: str = "auto",
+    progress: bool | None = None,
 ) -> SarFit:
     r"""The spatial lag model, :math:`y = \rho W y + X\beta + \varepsilon`.
 
@@ -131,6 +138,9 @@ def sar_lag(
     method
         ``"eigen"`` or ``"sparse"``, for the log-determinant. They give the same answer, and
         ``"auto"`` takes the quicker.
+    progress
+        Whether to count the factorisations as they go by. By default that happens only in a
+        terminal, after a second.
 
     Examples
     --------
@@ -139,11 +149,17 @@ def sar_lag(
     >>> round(ak.sar_lag("CRIME ~ INC + HOVAL", columbus, w).rho, 4)
     0.4233
     """
-    return _fit(make_design(formula, data).with_lags(w, durbin), w, ("rho",), method)
+    return _fit(make_design(formula, data).with_lags(w, durbin), w, ("rho",), method, progress)
 
 
 def sar_error(
-    formula: str, data: pd.DataFrame, w: Weights, *, durbin: Lags = False, method: str = "auto"
+    formula: str,
+    data: pd.DataFrame,
+    w: Weights,
+    *,
+    durbin: Lags = False,
+    method: str = "auto",
+    progress: bool | None = None,
 ) -> SarFit:
     r"""The spatial error model, :math:`y = X\beta + u` with :math:`u = \lambda W u + \varepsilon`.
 
@@ -156,11 +172,17 @@ def sar_error(
     >>> round(ak.sar_error("CRIME ~ INC + HOVAL", columbus, w).lam, 4)
     0.5468
     """
-    return _fit(make_design(formula, data).with_lags(w, durbin), w, ("lam",), method)
+    return _fit(make_design(formula, data).with_lags(w, durbin), w, ("lam",), method, progress)
 
 
 def sac(
-    formula: str, data: pd.DataFrame, w: Weights, *, durbin: Lags = False, method: str = "auto"
+    formula: str,
+    data: pd.DataFrame,
+    w: Weights,
+    *,
+    durbin: Lags = False,
+    method: str = "auto",
+    progress: bool | None = None,
 ) -> SarFit:
     r"""Lag and error: :math:`y = \rho W y + X\beta + u`, :math:`u = \lambda W u + \varepsilon`.
 
@@ -175,11 +197,19 @@ def sac(
     >>> round(fit.rho, 2), round(fit.lam, 2)
     (0.37, 0.15)
     """
-    return _fit(make_design(formula, data).with_lags(w, durbin), w, ("rho", "lam"), method)
+    return _fit(
+        make_design(formula, data).with_lags(w, durbin), w, ("rho", "lam"), method, progress
+    )
 
 
 def sar_durbin(
-    formula: str, data: pd.DataFrame, w: Weights, *, durbin: Lags = True, method: str = "auto"
+    formula: str,
+    data: pd.DataFrame,
+    w: Weights,
+    *,
+    durbin: Lags = True,
+    method: str = "auto",
+    progress: bool | None = None,
 ) -> SarFit:
     r"""The spatial Durbin model, :math:`y = \rho W y + X\beta + W X \gamma + \varepsilon`.
 
@@ -192,7 +222,7 @@ def sar_durbin(
     >>> list(ak.sar_durbin("CRIME ~ INC + HOVAL", columbus, w).impacts().index)
     ['INC', 'HOVAL']
     """
-    return sar_lag(formula, data, w, durbin=durbin, method=method)
+    return sar_lag(formula, data, w, durbin=durbin, method=method, progress=progress)
 
 
 def _likelihood(
@@ -203,8 +233,24 @@ def _likelihood(
     return Likelihood(y, X, autoregression(w.sparse, method)), y, X
 
 
-def _fit(design: Design, w: Weights, spatial: tuple[str, ...], method: str) -> SarFit:
-    likelihood, y, X = _likelihood(design, w, method)
+def _fit(
+    design: Design, w: Weights, spatial: tuple[str, ...], method: str, progress: bool | None = None
+) -> SarFit:
+    with progress_bar(0, "Fitting", progress) as bar:
+        likelihood, y, X = _likelihood(design, w, method)
+        likelihood.system.tick = bar.update
+        return _estimate(likelihood, y, X, design, w, spatial, method)
+
+
+def _estimate(
+    likelihood: Likelihood,
+    y: np.ndarray,
+    X: np.ndarray,
+    design: Design,
+    w: Weights,
+    spatial: tuple[str, ...],
+    method: str,
+) -> SarFit:
     system, W = likelihood.system, likelihood.system.W
     _check_estimable(likelihood, y, w, spatial)
     a, b = likelihood.maximise(lag="rho" in spatial, error="lam" in spatial)

@@ -285,3 +285,19 @@ def test_predictions_check_their_exposure(scotland):
         ak.mixed("cases ~ aff", scotland, **LIPS).predict(scotland[:2], [-1, 1])
     with pytest.raises(ValueError, match="belongs with counts"):
         ak.mixed("cases ~ aff", scotland).predict(exposure="expected")
+
+
+def test_progress_is_shown_when_asked_for(scotland, joined, capsys):
+    ak.mixed("cases ~ 1", scotland, ak.effects.icar(joined), "poisson", "expected", progress=True)
+    assert "Fitting" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("effect", [ak.effects.leroux, ak.effects.icar])
+def test_the_route_for_large_maps_gives_the_same_fit(effect, scotland, joined, monkeypatch):
+    def numbers():
+        fit = ak.mixed("cases ~ aff", scotland, effect(joined), "poisson", "expected")
+        return [*fit.params, *fit.bse, fit.llf, fit.edf, *fit.hyperparameters["estimate"]]
+
+    expected = numbers()
+    monkeypatch.setattr("arealkit.linalg.cholesky.LARGE", 0)
+    assert numbers() == pytest.approx(expected, rel=1e-4)

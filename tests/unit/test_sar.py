@@ -186,3 +186,11 @@ def test_covariate_weights_against_their_formula():
     np.testing.assert_allclose(w.sparse.toarray(), expected)
     with pytest.raises(ValueError, match="between 0 and 1"):
         ak.weights.covariate(meuse, "elev", 30)
+
+
+@pytest.mark.parametrize("model", [ak.sar_lag, ak.sar_error, ak.sac, ak.sar_durbin])
+def test_progress_is_shown_when_asked_for(model, columbus, w, capsys):
+    model("CRIME ~ INC", columbus, w, method="sparse")
+    assert not capsys.readouterr().err
+    model("CRIME ~ INC", columbus, w, method="sparse", progress=True)
+    assert "Fitting" in capsys.readouterr().err
