@@ -1,7 +1,7 @@
 """Weights and tests of autocorrelation, beside PySAL."""
 
-import importlib.util
 import warnings
+from functools import partial
 
 import esda
 import numpy as np
@@ -28,9 +28,10 @@ def run() -> None:
     report("global Moran, 3,085 counties, 9,999 permutations", ours, "esda", theirs)
 
     local, ours = best_of(lambda: ak.local_moran(y, w, 9999, seed=1))
-    peer, theirs = best_of(
-        lambda: esda.Moran_Local(y, graph, permutations=9999, keep_simulations=False)
-    )
+    with_esda = partial(esda.Moran_Local, y, graph, permutations=9999, keep_simulations=False)
+    # The best of several runs is a warm one. esda is given the better of one core and two.
+    runs = [best_of(partial(with_esda, n_jobs=jobs)) for jobs in (1, 2)]
+    peer, theirs = min(runs, key=lambda run: run[1])
     np.testing.assert_allclose(local["statistic"] * (w.n - 1) / w.n, peer.Is, atol=1e-12)
-    compiled = "with" if importlib.util.find_spec("numba") else "without"
-    report("local Moran, the same", ours, f"esda {compiled} numba", theirs)
+    assert np.abs(local["p_value"] / 2 - peer.p_sim).max() < 0.04  # esda gives the smaller tail
+    report("local Moran, the same", ours, "esda with numba", theirs)

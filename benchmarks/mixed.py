@@ -1,25 +1,10 @@
 """Poisson models with a CAR effect, beside mgcv."""
 
-from functools import partial
-
 import numpy as np
-import pandas as pd
 import shapely
-from timing import best_of, report, report_alone, run_r, voronoi
+from timing import best_of, report, run_r
 
 import arealkit as ak
-
-
-def large_map(n: int) -> float:
-    w, rng = ak.weights.queen(voronoi(n)), np.random.default_rng(1)
-    data = pd.DataFrame({"x": rng.normal(size=n), "E": rng.uniform(2, 20, n)})
-    u = ak.mrf.leroux(w, rho=0.9, sd=0.5).sample(seed=rng)
-    data["y"] = rng.poisson(data["E"] * np.exp(0.3 * data["x"] + u))
-    fit, seconds = best_of(lambda: ak.mixed("y ~ x", data, ak.effects.leroux(w), "poisson", "E"), 1)
-    np.testing.assert_allclose(
-        [fit.params["x"], *fit.hyperparameters["estimate"]], [0.3, 0.5, 0.9], rtol=0.03
-    )
-    return seconds
 
 
 def run() -> None:
@@ -32,4 +17,3 @@ def run() -> None:
     if (printed := run_r("mgcv.R", ",".join(near.index))) is not None:
         np.testing.assert_allclose([fit.llf, fit.edf], printed[1:], rtol=1e-4)
         report("Poisson MRF by REML, 1,000 counties", seconds, "mgcv", printed[0])
-    report_alone("Poisson Leroux by REML, 100,000 Voronoi cells", partial(large_map, 100_000))

@@ -2,18 +2,24 @@
 
 import contextlib
 import io
+import tempfile
 import warnings
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from timing import best_of, report, report_alone, run_r, voronoi
+from scipy import sparse
+from timing import best_of, report, run_r
 
 import arealkit as ak
 
 REGRESSORS = ["RD90", "PS90", "UE90", "DV90", "MA90"]
 FORMULA = f"HR90 ~ {' + '.join(REGRESSORS)}"
+HOUSE_FORMULA = (
+    "log(price) ~ age + I(age**2) + I(age**3) + log(lotsize) + rooms + log(TLA) + beds + C(syear)"
+)
 
 
 def with_impacts(
@@ -36,13 +42,23 @@ def spreg_lag(counties: pd.DataFrame, w: ak.Weights) -> tuple[float, float]:
         return best_of(lambda: spreg.ML_Lag(y, X, peer_w, method="LU", spat_impacts="simple").logll)
 
 
-def large_map(n: int) -> float:
-    w = ak.weights.queen(voronoi(n)).row_standardize()
-    data = pd.DataFrame({"x": np.random.default_rng(1).normal(size=n)})
-    data["y"] = ak.simulate_sar(w, 1 + 2 * data["x"], rho=0.5, seed=2)
-    (_, total), seconds = best_of(lambda: with_impacts(ak.sar_lag, "y ~ x", data, w), repeats=1)
-    np.testing.assert_allclose(total, 2 / (1 - 0.5), rtol=0.02)
-    return seconds
+def house_sales() -> None:
+    """R exports the data, so this row needs spData too."""
+    with tempfile.TemporaryDirectory() as folder:
+        if (printed := run_r("house.R", folder)) is None:
+            return
+        sales, links = (pd.read_csv(Path(folder, f"{name}.csv")) for name in ("sales", "links"))
+    W = sparse.csr_array((links["weights"], (links["from"] - 1, links["to"] - 1)))
+    w = ak.weights.from_matrix(W)
+
+    def work() -> list[float]:
+        fit = ak.sar_lag(HOUSE_FORMULA, sales, w)
+        assert np.isfinite(fit.bse).all() and np.isfinite(fit.impacts()).all(axis=None)
+        return [fit.llf, fit.rho, fit.params["log(TLA)"]]
+
+    values, seconds = best_of(work)
+    np.testing.assert_allclose(values, printed[1:], atol=1e-5, rtol=0)
+    report(f"lag model, {w.n:,} house sales", seconds, "spatialreg, fit alone", printed[0])
 
 
 def run() -> None:
@@ -63,4 +79,4 @@ def run() -> None:
         ):
             np.testing.assert_allclose(values, their_values, rtol=1e-4)
             report(work, seconds, "spatialreg", theirs)
-    report_alone("lag model, 100,000 Voronoi cells", partial(large_map, 100_000))
+    house_sales()

@@ -15,6 +15,7 @@ import numpy as np
 import shapely
 
 T = TypeVar("T")
+HEADER = "| work | arealkit (s) | peer | peer (s) | times faster |\n|---|--:|---|--:|--:|"
 
 
 def best_of(work: Callable[[], T], repeats: int = 5) -> tuple[T, float]:
@@ -32,7 +33,8 @@ def best_of(work: Callable[[], T], repeats: int = 5) -> tuple[T, float]:
 
 def report(work: str, ours: float, peer: str, theirs: float) -> None:
     """Print one row of the table."""
-    print(f"| {work} | {ours:.2f} | {peer} | {theirs:.2f} | {theirs / ours:.1f} |", flush=True)
+    shown = f"{ours:.3f}" if ours < 0.2 else f"{ours:.2f}"
+    print(f"| {work} | {shown} | {peer} | {theirs:.2f} | {theirs / ours:.1f} |", flush=True)
 
 
 def run_r(script: str, *arguments: object) -> np.ndarray | None:
@@ -51,14 +53,21 @@ def _measured(work: Callable[[], float]) -> tuple[float, float]:
     import resource
 
     seconds = work()
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return seconds, peak / (1e9 if sys.platform == "darwin" else 1e6)
+    if sys.platform == "linux":  # where getrusage would count the parent's memory too
+        status = Path("/proc/self/status").read_text()
+        return seconds, 1024e-9 * int(status.split("VmHWM:")[1].split()[0])
+    return seconds, 1e-9 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def alone(work: Callable[[], float]) -> tuple[float, float]:
+    """The seconds that some work returns, and the peak memory, in GB, of a process of its own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_measured, work).result()
 
 
 def report_alone(name: str, work: Callable[[], float]) -> None:
-    """Print the seconds that some work returns, with the peak memory of a process of its own."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        seconds, peak = pool.submit(_measured, work).result()
+    """Print a row of the table for work that has no peer."""
+    seconds, peak = alone(work)
     print(f"| {name} (peak {peak:.2f} GB) | {seconds:.2f} | | | |", flush=True)
 
 
