@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import stdtrit
 
 from arealkit._checks import check_probability
 
@@ -37,7 +37,7 @@ def pool(fits: Iterable[Any], alpha: float = 0.05) -> pd.DataFrame:
     estimate, between = estimates.mean(axis=1), (1 + 1 / m) * estimates.var(axis=1)
     se = np.sqrt((errors**2).mean(axis=1) + between)
     moved = between / se**2
-    half = se * stats.t.isf(alpha / 2, (m - 1) / np.maximum(moved, 1e-6) ** 2)
+    half = -se * stdtrit((m - 1) / np.maximum(moved, 1e-6) ** 2, alpha / 2)
     return pd.DataFrame(
         {
             "estimate": estimate,

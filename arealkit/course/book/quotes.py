@@ -2,11 +2,11 @@
 
 import ast
 import re
-
-from nbformat import NotebookNode
+from typing import Any
 
 #: The MIME type under which myst-nb records a glued value.
-GLUED_TEXT = "application/papermill.record/text/plain"
+GLUED = "application/papermill.record/"
+GLUED_TEXT = f"{GLUED}text/plain"
 
 
 def quote(**values: object) -> None:
@@ -15,15 +15,18 @@ def quote(**values: object) -> None:
     Call it in a cell tagged ``remove-cell``, which neither the site nor the student notebooks
     show. Floats must be formatted first, so that every quoted number has chosen digits.
     """
-    from myst_nb import glue
+    # This is what myst-nb's glue does, without the seconds that it takes to import Sphinx.
+    from IPython.display import display
 
     for name, value in values.items():
         if isinstance(value, float):
             raise ValueError(f"Format {name} before quoting it, as in f'{{{name}:.2f}}'.")
-        glue(name, re.sub(r"^-(?=\d)", "\N{MINUS SIGN}", str(value)), display=False)
+        text = re.sub(r"^-(?=\d)", "\N{MINUS SIGN}", str(value))
+        about = {"scrapbook": {"name": name, "mime_prefix": GLUED}}
+        display({GLUED_TEXT: repr(text)}, metadata=about, raw=True)
 
 
-def quoted_values(notebook: NotebookNode) -> dict[str, str]:
+def quoted_values(notebook: Any) -> dict[str, str]:
     """What `quote` recorded in an executed notebook."""
     return {
         output.metadata["scrapbook"]["name"]: ast.literal_eval(output.data[GLUED_TEXT])

@@ -9,9 +9,7 @@ import threading
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import Self
-
-from nbformat import NotebookNode, from_dict
+from typing import Any, Self
 
 from arealkit.course.running.limits import Limits
 from arealkit.course.tools import require_extra
@@ -35,8 +33,10 @@ class Runner:
         self._lock, self._closed = threading.Lock(), False
         self._home = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
 
-    def run(self, notebook: NotebookNode, folder: Path) -> list[str]:
+    def run(self, notebook: Any, folder: Path) -> list[str]:
         """Fill in the outputs of a notebook, and return a note on each cell that met a limit."""
+        from nbformat import from_dict  # slow to import, and the host has no use for it
+
         cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
         names = [cell.metadata.get("nbgrader", {}).get("grade_id") for cell in cells]
         job = {
