@@ -71,7 +71,8 @@ def collect(
             try:
                 claim = Claim(student, path) if student else owners.claim(path)
             except ValueError as error:
-                intake.problems.append(f"{entry.path}: {error}. Collect it with --student.")
+                if str(path) != "index.html":  # a platform's list of what it has exported
+                    intake.problems.append(f"{entry.path}: {error}. Collect it with --student.")
                 continue
             if claim.path.parts:  # or else it is a platform's receipt
                 work[claim.student].append((claim, entry))

@@ -48,7 +48,9 @@ class Owners:
             self.ids = {student.id for student in gradebook.students}
             for s in gradebook.students:
                 first, last, email = s.first_name or "", s.last_name or "", s.email or ""
-                names = [first + last, last + first, email, email.partition("@")[0]]
+                parts = words(f"{first} {last}")  # a family name may have several words
+                names = ["".join(parts[i:] + parts[:i]) for i in range(len(parts))]
+                names += [email, email.partition("@")[0]]
                 for name in [s.id, *aliases.get(s.id, []), *names]:
                     self.known["".join(words(name))].add(s.id)
         self.known.pop("", None)
