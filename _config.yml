@@ -5,8 +5,8 @@ only_build_toc_files: true
 exclude_patterns: [".*", _build, dist, exercises, tests]
 
 execute:
-  # A cache would not notice a change in the library.
-  execute_notebooks: force
+  # arealkit.course.book.execution fills the cache afresh for every build.
+  execute_notebooks: cache
   timeout: 600
   stderr_output: error
   run_in_temp: true
@@ -20,6 +20,7 @@ sphinx:
     extensions:
       - arealkit.course.book.api_links
       - arealkit.course.book.downloads
+      - arealkit.course.book.execution
       - jupyter_book
       - myst_nb
       - sphinx-mathjax-offline
@@ -42,8 +43,8 @@ sphinx:
     nb_execution_show_tb: true
     nb_merge_streams: true
     nb_render_markdown_format: myst
-    nb_code_prompt_show: Show the plotting code
-    nb_code_prompt_hide: Hide the plotting code
+    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: Hide the code
     myst_ref_domains: [std]  # so that #moran means the section, and not the function
     default_role: py:obj
     autodoc_member_order: bysource
