@@ -36,6 +36,7 @@ sphinx:
       - sphinx_togglebutton
     html_static_path: [book/_static]
     html_css_files: [book.css]
+    html_js_files: [book.js]
     html_theme_options:
       navbar_persistent: []  # the sidebar has the search box
       extra_footer: Text under CC BY 4.0 and code under the MIT licence. Data keep their own terms.
