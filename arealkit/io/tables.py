@@ -139,6 +139,7 @@ def _on_rows(table: Table, separator: str | None) -> list[str]:
         return shown + f"; and {len(rows) - 4} more, to line {rows[-1].line}" * (len(rows) > 4)
 
     remarks = [f"left out, as not data: {some(table.left_out)}"] if table.left_out else []
+    remarks += ["there are no rows of data"] * (not table.body)
     width = max(table.columns.values()) + 1
     if separator and (short := [row for row in table.body if len(row.cells) < width]):
         remarks.append(f"too few cells, so the last columns are taken as missing: {some(short)}")

@@ -48,6 +48,8 @@ def import_roster(
     }
     for column in found["name"]:  # Canvas puts a row of maxima among the students
         table = table[table[column] != "Points Possible"]
+    if table.empty:
+        raise ValueError(f"{path.name} lists no students.")
     found = {kind: [c for c in columns if any(table[c])] for kind, columns in found.items()}
     source = id_column or next(iter(found["id"] + found["email"] + found["name"]), "")
     if source not in table.columns:
@@ -89,8 +91,6 @@ def _twins(ids: list[str], others: set[str]) -> set[str]:
 
 
 def _check_ids(ids: list[str], rows: list[str], source: str) -> None:
-    if not ids:
-        raise ValueError("The class list has no students.")
     if blank := [row for student, row in zip(ids, rows, strict=True) if not student]:
         raise ValueError(f"These rows have no {source!r}: {listing(blank)}. Nothing was imported.")
     if unfit := [student for student in ids if not FIT_ID.fullmatch(student)]:

@@ -53,6 +53,7 @@ def test_a_second_import_updates_and_removes_nobody(course, capsys):
         ("id,name\ns1,A\n../up,B\n", "'../up'"),
         ("id,name\ns1,A\n1.2E+11,B\n", "'1.2E+11'"),
         ("id,name\ns1,A\n7,B\n", "leading zeros"),
+        ("id,name\n", "no students"),
         ("key,group\ns1,A\n", "--id"),
     ],
 )
