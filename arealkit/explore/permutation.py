@@ -73,9 +73,9 @@ def _global_batch(
     from arealkit.explore.compiled import shuffle_and_sum
 
     (draws, seed), links = batch, M.tocoo()
-    movable, i, j = (array.astype(np.uint32) for array in (movable, links.row, links.col))
+    free, i, j = (array.astype(np.uint32) for array in (movable, links.row, links.col))
     rng = np.random.Generator(np.random.SFC64(seed))  # the quickest of numpy's generators
-    return shuffle_and_sum(values.copy(), movable, i, j, links.data, draws, rng)
+    return shuffle_and_sum(values.copy(), free, i, j, links.data, draws, rng)
 
 
 def conditional_tails(

@@ -50,9 +50,8 @@ class Structure(ABC):
     def gaussian(self, *theta: float) -> Gaussian:
         """The distribution itself."""
         space, places = self._layout
-        return Gaussian(
-            space, np.bincount(places, self.entries(*theta), space.pattern.size).astype(float)
-        )
+        entries = np.bincount(places, self.entries(*theta), space.pattern.size)
+        return Gaussian(space, entries.astype(float, copy=False))
 
     def matrix(self, *theta: float) -> sparse.csr_array:
         """The whole of Q."""
