@@ -12,7 +12,8 @@ import numpy as np
 
 from arealkit._progress import progress_bar
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 Tick = Callable[[], object]
 
 

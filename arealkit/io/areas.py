@@ -70,15 +70,15 @@ def read_areas(
         return labelled(gdf, [column_named(name, gdf, "The map") for name in _pairs(on)])[0]
     pairs = _pairs(on) if on is not None else _common_column(gdf, table)
     if isinstance(table, pd.DataFrame):
-        table = _with_index(table, list(pairs.values()))
+        rows = _with_index(table, list(pairs.values()))
     else:
-        table = read_table(table, text=pairs.values())
+        rows = read_table(table, text=pairs.values())
     gdf = _with_index(gdf, list(pairs))
     found = {
-        column_named(left, gdf, "The map"): column_named(right, table, "The table")
+        column_named(left, gdf, "The map"): column_named(right, rows, "The table")
         for left, right in pairs.items()
     }
-    return join(gdf, table, found)
+    return join(gdf, rows, found)
 
 
 def _stated(gdf: gpd.GeoDataFrame, crs: Any) -> gpd.GeoDataFrame:

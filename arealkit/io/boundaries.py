@@ -38,7 +38,7 @@ class Member(NamedTuple):
     """A file in a folder or an archive."""
 
     size: int
-    open: Callable[[], IO[bytes]]
+    open: Callable[[], IO[Any]]
 
 
 def read_boundaries(

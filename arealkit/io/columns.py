@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Sequence
 import numpy as np
 import pandas as pd
 
+from arealkit._labels import Floats
 from arealkit.io.numerals import PLAIN_GAPS, is_gap, looks_numeric, numeral
 from arealkit.io.rows import Cell, as_text, shortened
 
@@ -115,15 +116,43 @@ class Column:
         return [f"{self.name!r} has {count} missing, written {self.where(words)}"]
 
 
+class Decimals:
+    """A column of bare numbers with a decimal point, which numpy reads many times faster."""
+
+    marks = {"."}
+
+    def __init__(self, name: str, values: Floats) -> None:
+        self.name, self._values = name, values
+
+    @classmethod
+    def of(cls, name: str, cells: list[Cell]) -> "Decimals | None":
+        """The column, unless any of its cells needs a closer look."""
+        text = "\n".join(["", *map(str, cells), ""])
+        special = r"[^-+.0-9eE\n]|\n0[0-9]|\n[0-9]{16}|\n-999*[.\n]"
+        if _CODE_NAME.search(name) or re.search(special, text):
+            return None
+        try:
+            values = np.array([np.nan if cell == "" else cell for cell in cells], float)
+        except ValueError:
+            return None
+        # Four decimals cannot be a group of thousands.
+        clear = re.search(r"\.[0-9]{4}", text) and (values != values.round()).any()
+        return cls(name, values) if clear else None
+
+    def series(self, mark: str) -> tuple[pd.Series, list[str]]:
+        """The values, on which there is nothing to remark."""
+        return pd.Series(self._values), []
+
+
 def _is_spelt(cell: Cell) -> bool:
     """Whether a cell has more to it than digits. As a code, 1.10 is not 1.1, nor 1E3 1000."""
     return isinstance(cell, str) and not re.fullmatch(r"-?\d+(\.0)?", cell)
 
 
-def decimal_mark(columns: list[Column], separator: str | None) -> tuple[str, list[str]]:
+def decimal_mark(columns: list[Column | Decimals], separator: str | None) -> tuple[str, list[str]]:
     """The mark for the columns that do not show their own, and a remark if it is a guess."""
     shown = {mark for column in columns if len(column.marks) == 1 for mark in column.marks}
-    doubtful = [(column, cells) for column in columns if (cells := column.doubtful)]
+    doubtful = [(c, cells) for c in columns if isinstance(c, Column) and (cells := c.doubtful)]
     if len(shown) == 1 or not doubtful:
         return min(shown, default="."), []
     commas = [(column, cells) for column, cells in doubtful if any("," in str(c) for c in cells)]

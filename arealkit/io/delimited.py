@@ -11,6 +11,8 @@ from arealkit.io.rows import Row, tidy
 
 #: In a tie the first wins: a comma turns up inside cells far more often than the others do.
 SEPARATORS = "\t;|,"
+#: Two ways to keep a spreadsheet from dropping the zeros of a code.
+_GUARDED = re.compile(r"""\A(?:="([0-9]+)"|'([0-9]+))\Z""")
 
 
 def read_rows(text: str, separator: str | None) -> tuple[list[Row], str]:
@@ -28,13 +30,17 @@ def read_rows(text: str, separator: str | None) -> tuple[list[Row], str]:
 
 
 def _split(text: str, separator: str) -> Iterator[Row]:
-    lines = io.StringIO(text, newline="")
+    lines = list(io.StringIO(text, newline=""))
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=separator != " ", strict=True)
     line = 1
     try:
         for cells in reader:
             if any(tidied := list(map(tidy, cells))):
-                yield Row(line, [*tidied])
+                raw = lines[line - 1]
+                if "'" in raw or '="' in raw:
+                    tidied = [_GUARDED.sub(r"\1\2", cell) for cell in tidied]
+                spaced = separator == "," and raw.count(", ") == raw.count(",") > 0
+                yield Row(line, [*tidied], spaced)
             line = reader.line_num + 1
     except csv.Error:
         raise ValueError(

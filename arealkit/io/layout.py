@@ -8,7 +8,9 @@ from arealkit._checks import listing
 from arealkit.io.numerals import is_gap, looks_numeric
 from arealkit.io.rows import Cell, Row, as_text
 
-_NOTE = re.compile(r"[#*†‡¹²³©]|---|```|(foot)?notes?\b|sources?\b|\(?\[?\w[)\]] ", re.IGNORECASE)
+_NOTE = re.compile(
+    r"[#*†‡¹²³©]|---|```|(foot)?notes?\b|sources?\b|\(?\[?\w[)\]] |\d (\w+ ){2}", re.IGNORECASE
+)
 _TOTAL = re.compile(r"((grand )?totals?|(ins)?gesamt|summe):?", re.IGNORECASE)
 
 
@@ -78,6 +80,7 @@ def _header(rows: list[Row]) -> int:
         i for i, row in enumerate(rows) if 2 * len((row.filled | {0}) & columns) > len(columns)
     ]
     spanning = [i for i in spanning if len(rows[i].filled) > 1 or rows[i].at(0) == ""]
+    spanning = [i for i in spanning if not _is_title(rows[i : i + 3], numeric)]
     named = [i for i in spanning if not re.fullmatch(r"(?s)#.+|.*:", as_text(rows[i].at(0)))]
     if not named or (named[0] - 1 in spanning and _is_data(rows[named[0]], numeric)):
         return named[0] - 1 if named else 0
@@ -87,6 +90,15 @@ def _header(rows: list[Row]) -> int:
         if columns - {0} <= rows[i].filled and not _has_gaps(rows[i], numeric):
             return named[0] if rows[i].at(0) == "" and 0 in columns and i > named[0] else i
     return named[0]
+
+
+def _is_title(rows: list[Row], numeric: set[int]) -> bool:
+    """Whether the first row is a sentence cut up by its commas, since names come after it."""
+    if len(rows) < 3 or not rows[0].spaced or rows[1].spaced:
+        return False
+    if not numeric:
+        return rows[1].line - rows[0].line > rows[2].line - rows[1].line
+    return not _is_data(rows[1], numeric) and not _has_gaps(rows[1], numeric)
 
 
 def _has_gaps(row: Row, numeric: set[int]) -> bool:
@@ -118,6 +130,8 @@ def _end(top: Row, body: list[Row]) -> int:
 def _is_prose(row: Row, top: Row) -> bool:
     """Whether a row is a note that its own commas have cut into cells."""
     text = as_text(row.at(0))
+    if row.spaced and not top.spaced and not any(map(looks_numeric, row.cells)):
+        return len(" ".join(map(as_text, row.cells)).split()) > 4
     marked = bool(_NOTE.match(text)) and (" " in text or text.endswith(":"))
     return marked and (len(row.filled) != len(top.filled) or ":" in text)
 

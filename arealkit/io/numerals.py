@@ -19,6 +19,8 @@ _MARKED = re.compile(
     r" ?(?P<flag>[%$€£¥₹]|[*†‡]+|[(\[][^\W\d][^\d()\[\]]*[)\]])?"
 )
 _PLAIN = re.compile(r"-?[0-9]+")
+#: The usual number, whose point cannot be a thousands mark. It is read without the full grammar.
+_POINTED = re.compile(r"-?(0\.[0-9]+|[0-9]+\.([0-9][0-9]?|[0-9]{4,}))([eE][-+]?[0-9]+)?")
 
 
 def _grammar(point: str, group: str) -> re.Pattern[str]:
@@ -46,6 +48,8 @@ def numeral(cell: Cell) -> Numeral | None:
     """The number in a cell, if there is one. ``1,234`` has two readings, and ``1,23`` has one."""
     if not isinstance(cell, str) or _PLAIN.fullmatch(cell):
         return Numeral(dict.fromkeys(".,", float(cell)))
+    if _POINTED.fullmatch(cell):
+        return Numeral({".": float(cell)})
     text = cell
     if not text.isascii():  # full-width digits count as digits, but a footnote's raised one not
         wide = (unicodedata.normalize("NFKC", c) if "！" <= c <= "～" else c for c in text)

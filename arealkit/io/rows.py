@@ -12,10 +12,14 @@ _UNSEEN = dict.fromkeys(map(ord, "\0\u200b\u2060\ufeff"))
 
 
 class Row(NamedTuple):
-    """The cells that begin on one line of a file. Lines count from 1."""
+    """The cells that begin on one line of a file. Lines count from 1.
+
+    A `spaced` row has a space after every comma, as a sentence does.
+    """
 
     line: int
     cells: list[Cell]
+    spaced: bool = False
 
     @property
     def filled(self) -> set[int]:

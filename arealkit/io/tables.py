@@ -8,7 +8,7 @@ import pandas as pd
 from arealkit._checks import check_choice, check_integer, listing, warn
 from arealkit._files import MB, FileName, check_size, decode, existing, marked_encoding
 from arealkit.io import delimited, workbooks
-from arealkit.io.columns import Column, decimal_mark
+from arealkit.io.columns import Column, Decimals, decimal_mark
 from arealkit.io.layout import Table, find_table
 from arealkit.io.rows import Row, as_text
 
@@ -111,10 +111,12 @@ def _typed(
         text = list(table.columns) if text is True else [text] if text else []
     verbatim = {column_named(name, table.columns, "it") for name in text}
     lines = [row.line for row in table.body]
-    columns = [
-        Column(name, [row.at(j) for row in table.body], lines, missing, name in verbatim)
-        for name, j in table.columns.items()
-    ]
+    columns: list[Column | Decimals] = []
+    for name, j in table.columns.items():
+        cells, plain = [row.at(j) for row in table.body], None
+        if not (missing or name in verbatim or decimal == ","):
+            plain = Decimals.of(name, cells)
+        columns.append(plain or Column(name, cells, lines, missing, name in verbatim))
     usual, remarks = (decimal, []) if decimal else decimal_mark(columns, separator)
     data = {}
     for column in columns:

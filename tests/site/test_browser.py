@@ -18,6 +18,8 @@ PAGES = [
     path.relative_to(ROOT).with_suffix(".html").as_posix()
     for path in sorted(ROOT.glob("book/**/*.md"))
 ]
+#: A phone, and A4 within margins of 15 mm, in CSS pixels.
+PHONE, PAPER = {"width": 360, "height": 740}, {"width": 680, "height": 1000}
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +43,7 @@ def address(built):
 @pytest.fixture
 def phone(browser, address):
     """A narrow window, which fails the test if a request leaves the site or anything breaks."""
-    page, faults = browser.new_page(viewport={"width": 360, "height": 740}, base_url=address), []
+    page, faults = browser.new_page(viewport=PHONE, base_url=address), []
 
     def block(route):
         faults.append(f"left the site: {route.request.url}")
@@ -67,8 +69,17 @@ OVERFLOWING = """() => [...document.querySelectorAll('article *')].filter(elemen
 }).map(element => element.outerHTML.slice(0, 150))"""
 
 
-#: axe-core's serious and critical findings in the article, in each theme.
+#: axe-core's serious and critical findings in the article, in each theme. Its time grows with the
+#: number of elements, so it is spared MathJax's glyphs, and sees each kind of code token once.
 FINDINGS = """async () => {
+    document.querySelectorAll('mjx-container').forEach(maths => maths.replaceChildren('x'));
+    const seen = new Set();
+    for (const token of document.querySelectorAll('pre span:not(:has(*))')) {
+        const places = ['a', '.admonition', '.output'].map(place => !token.closest(place));
+        const kind = `${token.className} ${places}`;
+        if (seen.has(kind)) token.replaceWith(token.textContent);
+        seen.add(kind);
+    }
     const found = [], options = {resultTypes: ['violations'], preload: false};
     for (const theme of ['light', 'dark']) {
         document.documentElement.dataset.theme = theme;
@@ -83,8 +94,6 @@ FINDINGS = """async () => {
 TOO_WIDE = """() => [...document.querySelectorAll(
     'article :is(pre, .output, div.math, .pst-scrollable-table-container)'
 )].filter(box => box.scrollWidth > box.clientWidth + 2).map(box => box.innerText.slice(0, 100))"""
-#: The width of A4 within margins of 15 mm, in CSS pixels.
-PAPER = {"width": 680, "height": 1000}
 
 
 @pytest.mark.parametrize("path", [*PAGES, "_modules/arealkit/explore/global_tests.html"])
@@ -106,13 +115,15 @@ def test_a_page_renders_fits_is_accessible_and_prints(phone, path):
     assert phone.evaluate(
         "[...document.querySelectorAll('article img')].every(i => i.naturalWidth && i.alt)"
     )
-    phone.evaluate(Axe().axe_script)
-    assert phone.evaluate(FINDINGS) == []
     if Path(path).stem in CHAPTERS:
         phone.set_viewport_size(PAPER)
         phone.emulate_media(media="print")
         assert phone.evaluate(TOO_WIDE) == []
         assert phone.locator(".bd-sidebar-primary:visible, article button:visible").count() == 0
+        phone.set_viewport_size(PHONE)
+        phone.emulate_media(media="screen")
+    phone.evaluate(Axe().axe_script)
+    assert phone.evaluate(FINDINGS) == []
 
 
 def test_search_finds_a_chapter(phone):

@@ -1,5 +1,6 @@
 """Repeated work gives one answer for a seed, wherever it runs, and can be stopped."""
 
+import _thread
 import multiprocessing
 import threading
 import warnings
@@ -131,6 +132,16 @@ def test_ctrl_c_withdraws_the_work_that_has_not_begun():
         release.set()
         assert pool.submit(abs, -1).result() == 1  # and the executor can still be used
     assert begun in ([0], [0, 1])
+
+
+def test_ctrl_c_stops_a_sampler_and_leaves_the_library_usable():
+    scotland = ak.datasets.load("scotland")
+    model = "cases ~ aff", scotland, ak.effects.iid(), "poisson", "expected"
+    before = ak.bayes(*model).params
+    with pytest.raises(KeyboardInterrupt):
+        threading.Timer(0.5, _thread.interrupt_main).start()
+        ak.bayes(*model, "mcmc", warmup=10**7)
+    pd.testing.assert_series_equal(ak.bayes(*model).params, before)
 
 
 def test_something_else_in_place_of_an_executor():

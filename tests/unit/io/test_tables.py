@@ -54,6 +54,8 @@ def read(tmp_path):
         CLEAN.replace("ô", "o\u0302").replace("a A", "a\xa0A").replace("-0.5", "−0.5"),
         CLEAN.replace("54571", '"54,571"').replace("1182265", '"11,82,265"'),
         CLEAN.replace("Nan,,27457,", "Nan, NA ,2.7457E4,n/a"),
+        CLEAN.replace("01001", '="01001"').replace("01003", "'01003"),
+        CLEAN.replace(HEAD, HEAD.replace(",", ", ")),
         EUROPEAN,
         "sep=;\n" + EUROPEAN,
         EUROPEAN.replace(";", "\t").replace(".", "\u202f"),
@@ -76,6 +78,9 @@ def test_forms_that_need_no_comment(read, content):
         (CLEAN + "Total,,1252,1265208,\n", "line 6, 'Total"),
         (f"{HEAD}\n,,count,persons,per 100000\n{BODY}", "line 2, 'count"),
         (f"{HEAD}\nGeography,Area name,Total cases,Total people,Crude rate\n{BODY}", "line 2"),
+        ("Deaths, by county, all ages, both sexes, 2020\n" + CLEAN, "line 1, 'Deaths"),
+        (CLEAN + "These are provisional, and may change\n", "line 6"),
+        (CLEAN + "1 Rates are crude,,,,\n", "line 6"),
         ("Place,,Values,,\n" + CLEAN, "line 1"),
         (CLEAN.replace("01005", f"{HEAD}\n01005"), "line 4, 'code"),
         (f"```csv\n{CLEAN}```\n", "line 1.*line 7"),
@@ -132,6 +137,15 @@ def test_guesses_are_owned_up_to(read):
         assert read('a,b\nx,"1,234"\ny,987\n')["b"].tolist() == [1234, 987]
     with pytest.warns(ak.ArealWarning, match="'-999'.*missing="):
         assert read("a,b\nx,-999\ny,7\n")["b"].tolist() == [-999, 7]
+
+
+def test_a_table_from_pandas_comes_back_to_the_last_digit(read):
+    rng = np.random.default_rng(1)
+    table = pd.DataFrame(rng.normal(size=(50, 3)) * [1, 1e-9, 1e9], columns=list("abc"))
+    table.iloc[::7, 1] = np.nan
+    pd.testing.assert_frame_equal(read(table.to_csv(index=False)), table, check_exact=True)
+    with pytest.warns(ak.ArealWarning, match="'-9999.0'"):
+        read("a,b\nx,0.12345\ny,-9999.0\n")
 
 
 def test_text_stays_text(read):
