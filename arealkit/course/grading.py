@@ -138,7 +138,7 @@ def _same(answer: Any, expected: Any, tolerance: float) -> bool:
 def _diagnose(answer: Any, expected: Any, mistakes: Mapping[str, Any], tolerance: float) -> str:
     for phrase, value in mistakes.items():
         if _same(answer, value, tolerance):
-            return f"This is what you get by {phrase}."
+            return f"This is what you get by {phrase}" + "." * (not phrase.endswith((".", "?")))
     if answer is None:
         return "It returns None: is a return statement missing?"
     if isinstance(expected, pd.Series) and not isinstance(answer, pd.Series):

@@ -21,13 +21,14 @@ def test_the_ledger_holds(capsys):
     assert all(row["note"] for row in rows.values() if row["status"] == "corrected")
 
 
-@pytest.mark.parametrize("name", ["geary", "getis_ord"])  # a reproduced row and a corrected one
-def test_the_ledger_notices_a_changed_result(monkeypatch, capsys, tmp_path, name):
+@pytest.mark.parametrize(("name", "rows"), [("geary", 2), ("getis_ord", 1)])
+def test_the_ledger_notices_a_changed_result(monkeypatch, capsys, tmp_path, name, rows):
+    """C is in a reproduced row and in the check of a formula, and G in a corrected row."""
     monkeypatch.setenv("AREALKIT_DATA", str(tmp_path))
     original = getattr(ak, name)
     monkeypatch.setattr(ak, name, lambda y, w: replace(original(y, w), statistic=0.5))
     assert main(["reproduce"]) == 1
-    assert "1 DIFFER" in capsys.readouterr().out
+    assert f" {rows} DIFFER" in capsys.readouterr().out
 
 
 def test_an_approximate_row_needs_its_tolerance_met_and_no_row_passes_uncomputed():

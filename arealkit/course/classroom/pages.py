@@ -32,7 +32,7 @@ pre, .text { white-space: pre-wrap; overflow-wrap: anywhere }
 pre, .answer { background: #8882; padding: .6rem .8rem; border-radius: 4px }
 .comment { border-left: 4px solid #0072b2; padding-left: .8rem }
 th, td { text-align: left; vertical-align: top; padding: .15rem 1rem .15rem 0 }
-td.score { white-space: nowrap } img { max-width: 100% }
+th, td.score { white-space: nowrap } img { max-width: 100% }
 </style>
 """
 
@@ -83,7 +83,8 @@ def _page(work: Work, notebook: str) -> str:
         total += f", after a penalty of {penalty:g} for lateness"
     if row.needs_manual_grade:
         total += ", with some marking still to do"
-    who = " ".join(filter(None, [full_name(work.entry.student), f"({work.student})"]))
+    name = full_name(work.entry.student)
+    who = f"{name} ({work.student})" if name else work.student
     notes = "".join(f"<li>{_text(note[:1].upper() + note[1:])}.</li>" for note in work.notes)
     return "\n".join(
         [
