@@ -60,7 +60,7 @@ def bayes(
     executor
         A `concurrent.futures` executor on which to run the chains. It does not change the result.
     progress
-        Whether to show a progress bar for the chains. By default there is one only in a terminal.
+        Whether to show a progress bar. By default there is one only in a terminal.
 
     Examples
     --------
@@ -77,7 +77,7 @@ def bayes(
     rng = np.random.default_rng(seed)
     later = int(rng.integers(2**63))
     if method == "laplace":
-        nested = Nested(model)
+        nested = Nested(model, progress)
         for doubt in nested.doubts():
             warn(f'{doubt} Check the result with method="mcmc".')
         return BayesFit.of(nested, method, later)

@@ -154,7 +154,11 @@ class Chains(Posterior):
         executor: Executor | None = None,
     ) -> None:
         check_storage(model, chains * draws)
-        sampler, self.chains, self._reports = Sampler(Nested(model)), chains, reports(model)
+        sampler, self.chains, self._reports = (
+            Sampler(Nested(model, progress)),
+            chains,
+            reports(model),
+        )
         chain = partial(sampler.chain, draws, warmup)
         runs = run_chains(chain, rng.spawn(chains), warmup + draws, executor, progress)
         t, self.x = (np.concatenate(parts) for parts in zip(*runs, strict=True))
