@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 
 from arealkit._checks import check_choice, check_integer, check_positive
 from arealkit._labels import Floats, Integers
+from arealkit._progress import tracked
 
 #: Each kernel as a function of the squared distance over the squared bandwidth.
 KERNELS = {
@@ -114,7 +115,8 @@ class Windows:
             self._room -= sum(weights.size for _, _, weights in blocks)
             yield from blocks
         else:
-            yield from (self._block(*group, bandwidth) for group in self._groups)
+            groups = tracked(self._groups, f"Bandwidth {bandwidth:g}")
+            yield from (self._block(*group, bandwidth) for group in groups)
 
     def _block(self, rows: Integers, centre: Floats, radius: float, bandwidth: float) -> Block:
         k = int(bandwidth)

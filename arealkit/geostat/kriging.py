@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 
 from arealkit._checks import check_finite, check_integer, check_positive, listing, warn
 from arealkit._labels import Floats, Integers, Seed
+from arealkit._progress import tracked
 from arealkit.covariance import Model, check_model
 from arealkit.design import INTERCEPT, make_design
 from arealkit.geostat.supports import Support, check_dense, check_distinct
@@ -166,7 +167,8 @@ def krige(
         ):
             predict(slice(None), system, which.tolist())
     else:
-        for window, group in known.windows(support.centres, neighbors, radius).items():
+        windows = known.windows(support.centres, neighbors, radius)
+        for window, group in tracked(windows.items(), "Kriging"):
             if local := known.local(window):
                 predict(*local, group)
     return _table(found, targets.index)
@@ -204,7 +206,8 @@ def krige_cv(
         needed = (np.linalg.qr(known.X)[0] ** 2).sum(axis=1) > 1 - 1e-9
         found[:, ~needed] = np.array([known.y - errors, variances])[:, ~needed]
     else:
-        for window, group in known.windows(known.xy, neighbors, radius, skip_own=True).items():
+        windows = known.windows(known.xy, neighbors, radius, skip_own=True)
+        for window, group in tracked(windows.items(), "Kriging"):
             if local := known.local(window):
                 rows, system = local
                 solution, right = system.solve(
