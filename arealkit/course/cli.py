@@ -122,6 +122,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings(action="always", category=ak.ArealWarning):
             warnings.showwarning = _tell
+            # nbgrader's gradebook makes SQLAlchemy say this of every new submission.
+            warnings.filterwarnings("ignore", "Object of type <Submitted")
             return 0 if args.run(args) else 1
     except (ValueError, OSError) as error:
         print(f"arealkit: {error}", file=sys.stderr)

@@ -69,24 +69,31 @@ OVERFLOWING = """() => [...document.querySelectorAll('article *')].filter(elemen
 }).map(element => element.outerHTML.slice(0, 150))"""
 
 
-#: axe-core's serious and critical findings in the article, in each theme. Its time grows with the
-#: number of elements, so it is spared MathJax's glyphs, and sees each kind of code token once.
+#: axe-core's serious and critical findings in the article. Its time grows with the number of
+#: elements, so it is spared MathJax's glyphs, and of the elements that must look alike, because
+#: they and their ancestors have the same tags and classes, it sees the colours of one.
 FINDINGS = """async () => {
-    document.querySelectorAll('mjx-container').forEach(maths => maths.replaceChildren('x'));
-    const seen = new Set();
-    for (const token of document.querySelectorAll('pre span:not(:has(*))')) {
-        const places = ['a', '.admonition', '.output'].map(place => !token.closest(place));
-        const kind = `${token.className} ${places}`;
-        if (seen.has(kind)) token.replaceWith(token.textContent);
-        seen.add(kind);
+    const article = document.querySelector('article'), kinds = new Map(), found = [];
+    article.querySelectorAll('mjx-container').forEach(maths => maths.replaceChildren('x'));
+    const kind = e => e === article ? '' : `${kind(e.parentElement)} ${e.tagName}.${e.className}`
+        + (e.tagName === 'TR' ? e.sectionRowIndex % 2 : '') + e.style.cssText;
+    for (const element of article.querySelectorAll('*')) {
+        const text = [...element.childNodes].some(n => n.nodeType === 3 && n.data.trim());
+        if (text && !kinds.has(kind(element))) kinds.set(kind(element), element);
+        else if (element.matches('pre span:not(:has(*))')) element.replaceWith(element.textContent);
     }
-    const found = [], options = {resultTypes: ['violations'], preload: false};
-    for (const theme of ['light', 'dark']) {
+    const colours = ['color-contrast', 'link-in-text-block'];
+    const off = Object.fromEntries(colours.map(id => [id, {enabled: false}]));
+    for (const [theme, where, rules] of [
+        ['light', article, {rules: off}],
+        ['light', [...kinds.values()], {runOnly: colours}],
+        ['dark', [...kinds.values()], {runOnly: colours}],
+    ]) {
         document.documentElement.dataset.theme = theme;
-        for (const {id, impact, nodes} of (await axe.run('article', options)).violations)
+        const options = {...rules, reporter: 'no-passes', preload: false, selectors: false};
+        for (const {id, impact, nodes} of (await axe.run(where, options)).violations)
             if (['serious', 'critical'].includes(impact))
-                found.push([theme, id, nodes[0].html.slice(0, 150), nodes[0].failureSummary]);
-        options.runOnly = ['color-contrast', 'link-in-text-block'];  // only colours differ
+                found.push([theme, id, nodes[0].html.slice(0, 150), nodes[0].any[0]?.message]);
     }
     return found;
 }"""
