@@ -101,7 +101,10 @@ def _one_report(course: Path, name: str, gradebook: Any) -> str:
 def _task_report(tasks: list[Task]) -> tuple[float, list[str]]:
     """The share of its marks that a task earned, and the lines that describe it."""
     marked = [task for task in tasks if not any(m.grade.needs_manual_grade for m in task.marks)]
-    earned = [sum(mark.grade.score for mark in task.marks) for task in marked]
+    if 2 * len(marked) < len(tasks):  # blank answers are marked first, and are no fair sample
+        earned = []
+    else:
+        earned = [sum(mark.grade.score for mark in task.marks) for task in marked]
     most = sum(mark.grade.max_score for mark in tasks[0].marks)
     share = sum(earned) / (most * len(earned)) if most and earned else 1.0
     facts = [f"{share:.0%} of the marks; {earned.count(most)} of {len(earned)} have all"]

@@ -56,7 +56,8 @@ def _blank(notebook):
 
 
 def _copied_test(notebook):
-    notebook.cells.append(copy.deepcopy(cell(notebook, "clustering_p-hidden")) | {"id": "copy"})
+    notebook.cells.append(copy.deepcopy(cell(notebook, "clustering_p-hidden")))
+    notebook.cells[-1].id = "copy"
 
 
 def _deleted_test(notebook):
