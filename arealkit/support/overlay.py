@@ -44,8 +44,10 @@ def polygons(gdf: gpd.GeoDataFrame, crs: Any, role: str) -> Shapes:
 def tiles(gdf: gpd.GeoDataFrame, crs: Any, role: str) -> Shapes:
     """Like `polygons`, with a warning if some lie on top of others."""
     shapes = polygons(gdf, crs, role)
-    i, j = shapely.STRtree(shapes).query(shapes)
     suspect = ~shapely.is_empty(shapely.coverage_invalid_edges(shapes))
+    if not suspect.any():
+        return shapes
+    i, j = shapely.STRtree(shapes).query(shapes)
     i, j = (k[(i < j) & (suspect[i] | suspect[j])] for k in (i, j))
     areas = shapely.area(shapes)
     twice = shapely.area(_common(shapes[i], shapes[j])) > 1e-6 * np.minimum(areas[i], areas[j])
@@ -68,8 +70,11 @@ def _common(first: Shapes, second: Shapes) -> Shapes:
 
 def _holds(outer: Shapes, inner: Shapes, i: Integers, j: Integers) -> np.ndarray:
     """Whether each ``outer[i]`` has ``inner[j]`` wholly inside it, which is quick to find out."""
-    found = shapely.STRtree(inner).query(outer, "contains_properly")
-    return np.isin(i * len(inner) + j, found[0] * len(inner) + found[1])
+    margins = (shapely.bounds(inner)[j] - shapely.bounds(outer)[i]) * [1, 1, -1, -1]
+    holds = (margins > 0).all(axis=1)  # it must at least be so of their boxes
+    around, within = np.unique(i[holds]), np.unique(j[holds])
+    a, b = shapely.STRtree(inner[within]).query(outer[around], "contains_properly")
+    return np.isin(i * len(inner) + j, around[a] * len(inner) + within[b])
 
 
 def _real(areas: Floats, first: Shapes, second: Shapes) -> np.ndarray:
