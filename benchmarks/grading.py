@@ -27,6 +27,24 @@ def _timed(course: Path, name: str, *command: str) -> tuple[dict[str, float], fl
         return {w.student_id: w.score for w in gradebook.assignment_submissions(name)}, seconds
 
 
+def _with_nbgrader(
+    course: Path, name: str, limit: int, sound: list[str]
+) -> tuple[dict[str, float], float]:
+    """Where a broken submission stops nbgrader, set it aside and go on, as an instructor would."""
+    command = "nbgrader", "autograde", name, f"--ExecutePreprocessor.timeout={limit}"
+    total = 0.0
+    for stops in range(20):
+        scores, seconds = _timed(course, name, *command)
+        total += seconds
+        if not (waiting := [student for student in sound if student not in scores]):
+            print(f"nbgrader had to be restarted {stops} times.", file=sys.stderr)
+            return scores, total
+        for folder in (course / "submitted").iterdir():
+            if folder.name < min(waiting):
+                shutil.rmtree(folder)
+    raise RuntimeError("nbgrader makes no progress.")
+
+
 def run() -> None:
     sim = runpy.run_path(str(SIMULATED))
     name, seconds, megabytes = sim["NAME"], sim["SECONDS"], sim["MEGABYTES"]
@@ -40,8 +58,8 @@ def run() -> None:
         plain = shutil.copytree(course, Path(folder, "theirs"))
         limits = f"--time-limit={seconds}", f"--memory-limit={megabytes}"
         found, ours = _timed(course, name, "arealkit", "course", "grade", ".", *limits)
-        limit = f"--ExecutePreprocessor.timeout={seconds}"
-        other, theirs = _timed(plain, name, "nbgrader", "autograde", name, limit)
+        sound = [student for student, kind in kinds.items() if kind in SOUND]
+        other, theirs = _with_nbgrader(plain, name, seconds, sound)
     assert all(found.get(student) == sim["KINDS"][kind][2] for student, kind in kinds.items())
-    assert all(found[student] == other[student] for student in kinds if kinds[student] in SOUND)
+    assert all(found[student] == other[student] for student in sound)
     report("grading a class of 100", ours, "nbgrader autograde", theirs)
