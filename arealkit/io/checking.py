@@ -16,6 +16,7 @@ from arealkit._checks import check_column, check_positive, listing
 from arealkit._display import plain_html
 from arealkit._labels import Floats, Integers
 from arealkit.io.boundaries import in_degrees
+from arealkit.weights.contiguity import touching
 from arealkit.weights.geometry import Shapes, rounding_error
 
 
@@ -147,8 +148,7 @@ def _fit(shapes: Shapes, ids: pd.Index, gap: float | None) -> dict[str, Finding 
     """How well the polygons fit together."""
     tree, rounding, sizes = shapely.STRtree(shapes), rounding_error(shapes), shapely.area(shapes)
     gap = gap or float(np.sqrt(np.median(sizes))) / 500
-    i, j = tree.query(shapely.box(*(shapely.bounds(shapes) + gap * np.array([-1, -1, 1, 1])).T))
-    i, j = i[i < j], j[i < j]
+    i, j = touching(shapes, max(gap, rounding))
     distance = shapely.distance(shapes[i], shapes[j])
     touch = distance <= rounding
     a, b = i[touch], j[touch]

@@ -77,8 +77,9 @@ def _holds(outer: Shapes, inner: Shapes, i: Integers, j: Integers) -> np.ndarray
     return np.isin(i * len(inner) + j, around[a] * len(inner) + within[b])
 
 
-def _real(areas: Floats, first: Shapes, second: Shapes) -> np.ndarray:
-    return areas > SLIVER * np.minimum(shapely.area(first), shapely.area(second))
+def _real(areas: Floats, first: Shapes, second: Shapes, i: Integers, j: Integers) -> np.ndarray:
+    """Whether the overlap of each ``first[i]`` and ``second[j]`` is more than a sliver."""
+    return areas > SLIVER * np.minimum(shapely.area(first)[i], shapely.area(second)[j])
 
 
 def cut(first: Shapes, second: Shapes) -> tuple[Integers, Integers, Shapes, Floats]:
@@ -88,7 +89,7 @@ def cut(first: Shapes, second: Shapes) -> tuple[Integers, Integers, Shapes, Floa
     shapes, crossing = np.where(held, first[i], second[j]), ~(held | holding)
     shapes[crossing] = _common(first[i[crossing]], second[j[crossing]])
     areas = shapely.area(shapes)
-    real = _real(areas, first[i], second[j])
+    real = _real(areas, first, second, i, j)
     return i[real], j[real], shapes[real], areas[real]
 
 
@@ -100,7 +101,7 @@ def shared_areas(first: Shapes, second: Shapes) -> tuple[Integers, Integers, Flo
         return i, j, areas
     i, j = shapely.STRtree(second).query(first, "intersects")
     areas = areas_within(first, second, i, j)
-    real = _real(areas, first[i], second[j])
+    real = _real(areas, first, second, i, j)
     return i[real], j[real], areas[real]
 
 

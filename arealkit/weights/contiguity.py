@@ -29,7 +29,7 @@ def queen(gdf: gpd.GeoDataFrame, snap: float = 0) -> Weights:
     ['B', 'C', 'D']
     """
     shapes, tolerance = _polygons(gdf, snap, measured=snap != 0)
-    i, j = _touching(shapes, tolerance)
+    i, j = touching(shapes, tolerance)
     return from_pairs(i, j, 1.0, gdf.index, mirror=True)
 
 
@@ -45,7 +45,7 @@ def rook(gdf: gpd.GeoDataFrame, snap: float = 0) -> Weights:
     ['B', 'C']
     """
     shapes, tolerance = _polygons(gdf, snap, measured=snap != 0)
-    i, j = _touching(shapes, tolerance, corners=snap != 0)
+    i, j = touching(shapes, tolerance, corners=snap != 0)
     keep = shapely.relate_pattern(shapes[i], shapes[j], "****1****")  # borders meet in a line
     keep[~keep] = _border_length(shapes[i[~keep]], shapes[j[~keep]], tolerance) > 0
     return from_pairs(i[keep], j[keep], 1.0, gdf.index, mirror=True)
@@ -63,7 +63,7 @@ def shared_border(gdf: gpd.GeoDataFrame, snap: float = 0) -> Weights:
     [0.0, 1.0, 1.0, 0.0]
     """
     shapes, tolerance = _polygons(gdf, snap, measured=True)
-    i, j = _touching(shapes, tolerance, corners=snap != 0)
+    i, j = touching(shapes, tolerance, corners=snap != 0)
     return from_pairs(i, j, _border_length(shapes[i], shapes[j], tolerance), gdf.index, mirror=True)
 
 
@@ -98,7 +98,7 @@ def _polygons(gdf: gpd.GeoDataFrame, snap: float, measured: bool) -> tuple[Shape
     return shapes, snap + rounding_error(shapes)
 
 
-def _touching(shapes: Shapes, tolerance: float, corners: bool = True) -> tuple[Integers, Integers]:
+def touching(shapes: Shapes, tolerance: float, corners: bool = True) -> tuple[Integers, Integers]:
     """The pairs i < j of shapes that come within `tolerance` of each other.
 
     Without `corners`, shapes whose boxes meet only at a corner are left out. They can have no
