@@ -1,15 +1,12 @@
-"""The chapters as students get them."""
+"""The chapters as students get them. Their code is run in tests/nbval."""
 
-import os
 import re
 
 import pytest
-from nbclient import NotebookClient
-from nbformat.v4 import new_code_cell
 
-from arealkit.course.book.chapters import chapter_paths, read_chapter
+from arealkit.course.book.chapters import chapter_paths
 from arealkit.course.book.notebooks import student_notebooks
-from arealkit.course.book.plain_markdown import Label, Rewriter, figure_of
+from arealkit.course.book.plain_markdown import Label, Rewriter
 
 NAMES = [path.stem for path in chapter_paths()]
 rewrite = Rewriter("02-b", {"eq-a": Label("01-a", "1.1"), "here": Label("02-b")}, {"x": "0.5"})
@@ -56,21 +53,3 @@ def test_text_is_plain_markdown(notebooks, name):
         if cell.cell_type == "markdown":
             assert not re.search(r":::|\}`|\)=$|\]\(#|\.md\)|\$\$ \(", cell.source, re.MULTILINE)
             assert cell.source.count("<details>") == cell.source.count("</details>")
-
-
-@pytest.mark.parametrize("name", NAMES)
-def test_it_runs_without_the_books_tools(notebooks, name, tmp_path):
-    forbid = (
-        "import sys; sys.modules.update(dict.fromkeys(['myst_nb', 'jupyter_book', 'nbgrader']))"
-    )
-    notebook = notebooks[name].copy()
-    notebook.cells = [new_code_cell(forbid), *notebook.cells]
-    environment = {key: value for key, value in os.environ.items() if key != "MPLBACKEND"}
-    NotebookClient(notebook, timeout=600).execute(cwd=tmp_path, env=environment)
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
-    assert [output.text for output in outputs if output.get("name") == "stderr"] == []
-    figures = [
-        cell for cell in read_chapter(chapter_paths()[NAMES.index(name)]).cells if figure_of(cell)
-    ]
-    assert sum("image/png" in output.get("data", {}) for output in outputs) == len(figures)
-    assert all(cell.metadata["mystnb"]["image"]["alt"] for cell in figures)

@@ -8,3 +8,8 @@ os.environ.pop("MPLBACKEND", None)  # kernels inherit it, and would then draw no
 def pytest_collectstart(collector):
     if hasattr(collector, "skip_compare"):
         collector.skip_compare += ("text/html",)
+
+
+def pytest_collection_modifyitems(items):
+    """The site's build runs the cells that nbval skips, so they are not reported as skipped."""
+    items[:] = [item for item in items if not getattr(item, "options", {}).get("skip")]

@@ -1,6 +1,9 @@
 """Run the chapters, and store their code and text outputs for nbval to compare with.
 
 Usage: python tests/nbval/refresh.py [CHAPTER ...]
+
+Every cell is run here, but nbval runs only those in a student's notebook, without the book's tools.
+So it also fails if a removed cell changes what a later one shows.
 """
 
 import os
@@ -14,10 +17,22 @@ from arealkit.course.book.chapters import STORED, chapter_paths, read_chapter
 from arealkit.course.book.notebooks import as_notebook
 from arealkit.course.book.quotes import GLUED_TEXT
 
+WITHOUT_TOOLS = """import sys
+
+sys.modules.update(dict.fromkeys(["myst_nb", "jupyter_book", "nbgrader"]))"""
+
+
+def code_cells(path):
+    yield new_code_cell(WITHOUT_TOOLS)
+    for cell in read_chapter(path).cells:
+        if cell.cell_type == "code":
+            removed = "remove-cell" in cell.metadata.get("tags", ())
+            yield new_code_cell(cell.source, metadata={"tags": ["nbval-skip"]} if removed else {})
+
 
 def refresh(path):
-    cells = [new_code_cell(c.source) for c in read_chapter(path).cells if c.cell_type == "code"]
-    cells = NotebookClient(as_notebook(cells), timeout=600, record_timing=False).execute().cells
+    notebook = as_notebook(list(code_cells(path)))
+    cells = NotebookClient(notebook, timeout=600, record_timing=False).execute().cells
     for cell in cells:
         for output in cell.outputs:
             if output.get("name") == "stderr":

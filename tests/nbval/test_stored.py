@@ -13,15 +13,40 @@ import pytest
 
 from arealkit._resources import ROOT
 from arealkit.course.book.chapters import STORED, chapter_paths, read_chapter
+from arealkit.course.book.notebooks import student_notebooks
+from arealkit.course.book.plain_markdown import figure_of
 
 
-def test_the_stored_code_is_the_chapters_code():
-    def code(notebook):
-        return [cell.source for cell in notebook.cells if cell.cell_type == "code"]
+def code(cells):
+    return [cell.source for cell in cells if cell.cell_type == "code"]
 
-    stored = {path.stem: code(nbformat.read(path, as_version=4)) for path in STORED.glob("*.ipynb")}
-    chapters = {path.stem: code(read_chapter(path)) for path in chapter_paths()}
-    assert stored == chapters, "A chapter's code has changed. Run 'make refresh'."
+
+@pytest.fixture(scope="module")
+def stored():
+    return {path.stem: nbformat.read(path, as_version=4).cells for path in STORED.glob("*.ipynb")}
+
+
+def test_the_stored_code_is_the_chapters_code(stored):
+    chapters = {path.stem: code(read_chapter(path).cells) for path in chapter_paths()}
+    kept = {name: code(cells[1:]) for name, cells in stored.items()}
+    assert kept == chapters, "A chapter's code has changed. Run 'make refresh'."
+
+
+def test_nbval_runs_the_students_cells_without_the_books_tools(stored):
+    for name, notebook in student_notebooks().items():
+        first, *rest = (c for c in stored[name] if "nbval-skip" not in c.metadata.get("tags", ()))
+        assert code(rest) == code(notebook.cells), "Run 'make refresh'."
+        assert "sys.modules.update" in first.source
+
+
+@pytest.mark.parametrize("path", chapter_paths(), ids=lambda path: path.stem)
+def test_every_figure_has_a_caption_and_alt_text_and_nothing_warns(stored, path):
+    cells = (cell for cell in read_chapter(path).cells if cell.cell_type == "code")
+    for cell, ran in zip(cells, stored[path.stem][1:], strict=True):
+        assert "stderr" not in [output.get("name") for output in ran.outputs]
+        texts = [output.get("data", {}).get("text/plain", "") for output in ran.outputs]
+        assert sum(text.startswith("<Figure size") for text in texts) == bool(figure_of(cell))
+        assert not figure_of(cell) or cell.metadata["mystnb"]["image"]["alt"]
 
 
 def test_a_changed_library_result_fails_nbval(tmp_path):
