@@ -20,6 +20,7 @@ PAGES = [
 ]
 #: A phone, and A4 within margins of 15 mm, in CSS pixels.
 PHONE, PAPER = {"width": 360, "height": 740}, {"width": 680, "height": 1000}
+STILL = "* { transition: none !important; animation: none !important }"
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +30,8 @@ def browser():
     if program is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the PATH")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
+        offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+        yield playwright.chromium.launch(executable_path=program, args=[offline])
 
 
 @pytest.fixture(scope="module")
@@ -40,22 +42,26 @@ def address(built):
         server.shutdown()
 
 
-@pytest.fixture
-def phone(browser, address):
-    """A narrow window, which fails the test if a request leaves the site or anything breaks."""
-    page, faults = browser.new_page(viewport=PHONE, base_url=address), []
-
-    def block(route):
-        faults.append(f"left the site: {route.request.url}")
-        route.abort()
-
-    page.route(lambda url: not url.startswith(address), block)
+@pytest.fixture(scope="module")
+def window(browser, address):
+    """One window for all the pages, so that their scripts are compiled once, and its faults."""
+    page, faults = browser.new_page(base_url=address), []
+    page.on("request", lambda r: r.url.startswith((address, "data:")) or faults.append(r.url))
     page.on(
         "response", lambda r: r.status >= 400 and "favicon" not in r.url and faults.append(r.url)
     )
     page.on("pageerror", lambda error: faults.append(str(error)))
+    return page, faults
+
+
+@pytest.fixture
+def phone(window):
+    """A narrow window, which fails the test if a request leaves the site or anything breaks."""
+    page, faults = window
+    faults.clear()
+    page.set_viewport_size(PHONE)
+    page.emulate_media(media="screen")
     yield page
-    page.close()
     assert faults == []
 
 
@@ -69,32 +75,37 @@ OVERFLOWING = """() => [...document.querySelectorAll('article *')].filter(elemen
 }).map(element => element.outerHTML.slice(0, 150))"""
 
 
-#: axe-core's serious and critical findings in the article. Its time grows with the number of
-#: elements, so it is spared MathJax's glyphs, and of the elements that must look alike, because
-#: they and their ancestors have the same tags and classes, it sees the colours of one.
-FINDINGS = """async () => {
-    const article = document.querySelector('article'), kinds = new Map(), found = [];
+#: axe-core's time grows with the number of elements, so it is spared MathJax's glyphs and repeats.
+#: Elements must look alike if they and their ancestors have the same tags and classes, and one of
+#: each kind is marked as a sample.
+SIMPLIFY = """() => {
+    const article = document.querySelector('article'), kinds = new Set();
     article.querySelectorAll('mjx-container').forEach(maths => maths.replaceChildren('x'));
     const kind = e => e === article ? '' : `${kind(e.parentElement)} ${e.tagName}.${e.className}`
         + (e.tagName === 'TR' ? e.sectionRowIndex % 2 : '') + e.style.cssText;
     for (const element of article.querySelectorAll('*')) {
         const text = [...element.childNodes].some(n => n.nodeType === 3 && n.data.trim());
-        if (text && !kinds.has(kind(element))) kinds.set(kind(element), element);
+        if (text && kinds.size < kinds.add(kind(element)).size) element.dataset.sample = '';
         else if (element.matches('pre span:not(:has(*))')) element.replaceWith(element.textContent);
     }
-    const colours = ['color-contrast', 'link-in-text-block'];
-    const off = Object.fromEntries(colours.map(id => [id, {enabled: false}]));
-    for (const [theme, where, rules] of [
-        ['light', article, {rules: off}],
-        ['light', [...kinds.values()], {runOnly: colours}],
-        ['dark', [...kinds.values()], {runOnly: colours}],
-    ]) {
+}"""
+#: The serious and critical findings in the article: in all of it, and then in the samples' colours.
+FINDINGS = """async () => {
+    const article = document.querySelector('article'), found = [];
+    const check = async (theme, where, rules) => {
         document.documentElement.dataset.theme = theme;
         const options = {...rules, reporter: 'no-passes', preload: false, selectors: false};
         for (const {id, impact, nodes} of (await axe.run(where, options)).violations)
             if (['serious', 'critical'].includes(impact))
                 found.push([theme, id, nodes[0].html.slice(0, 150), nodes[0].any[0]?.message]);
-    }
+    };
+    const colours = ['color-contrast', 'link-in-text-block'];
+    const rules = Object.fromEntries(colours.map(id => [id, {enabled: false}]));
+    await check('light', article, {rules});
+    const blocks = 'section > *, tbody > tr:not(:has(~ tr [data-sample]))';
+    for (const block of article.querySelectorAll(blocks))
+        if (!block.matches('[data-sample], :has([data-sample])')) block.remove();
+    for (const theme of ['light', 'dark']) await check(theme, '[data-sample]', {runOnly: colours});
     return found;
 }"""
 #: Boxes whose content is wider than they are, and would be cut off on paper.
@@ -103,10 +114,18 @@ TOO_WIDE = """() => [...document.querySelectorAll(
 )].filter(box => box.scrollWidth > box.clientWidth + 2).map(box => box.innerText.slice(0, 100))"""
 
 
+def findings(page):
+    page.evaluate(SIMPLIFY)
+    page.set_viewport_size(PHONE)
+    page.emulate_media(media="screen")
+    page.evaluate(Axe().axe_script)
+    return page.evaluate(FINDINGS)
+
+
 @pytest.mark.parametrize("path", [*PAGES, "_modules/arealkit/explore/global_tests.html"])
 def test_a_page_renders_fits_is_accessible_and_prints(phone, path):
     phone.goto(path)
-    phone.add_style_tag(content="* { transition: none !important; animation: none !important }")
+    phone.add_style_tag(content=STILL)
     phone.evaluate("() => window.MathJax?.startup?.promise")
     phone.evaluate("""() => {
         document.querySelectorAll('article details').forEach(fold => fold.open = true);
@@ -127,10 +146,17 @@ def test_a_page_renders_fits_is_accessible_and_prints(phone, path):
         phone.emulate_media(media="print")
         assert phone.evaluate(TOO_WIDE) == []
         assert phone.locator(".bd-sidebar-primary:visible, article button:visible").count() == 0
-        phone.set_viewport_size(PHONE)
-        phone.emulate_media(media="screen")
-    phone.evaluate(Axe().axe_script)
-    assert phone.evaluate(FINDINGS) == []
+    assert findings(phone) == []
+
+
+def test_a_fault_in_one_theme_or_in_both_is_found(phone):
+    phone.goto("book/appendices/data.html")
+    faint = "[data-theme=dark] tbody tr:nth-child(even) * { color: #333 !important }"
+    phone.add_style_tag(content=f"{STILL} {faint}")
+    phone.evaluate("document.querySelector('article p').append(new Image(9, 9))")
+    found = {(theme, rule) for theme, rule, *_ in findings(phone)}
+    assert found >= {("light", "image-alt"), ("dark", "color-contrast")}
+    assert ("light", "color-contrast") not in found
 
 
 def test_search_finds_a_chapter(phone):
