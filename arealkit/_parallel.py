@@ -4,17 +4,21 @@ Whatever is random is settled before the work is handed out: an item is a drawn 
 Generator of its own. So a seed gives one answer, however many workers there are.
 """
 
+import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor, Future
 from typing import TypeVar
-
-import numpy as np
 
 from arealkit._progress import progress_bar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 Tick = Callable[[], object]
+
+
+def cores() -> int:
+    """How many cores this process may use, which on a shared machine may be a few of them."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def each(
@@ -52,13 +56,17 @@ def each(
 
 def run_chains(
     chain: Callable[..., Result],
-    generators: list[np.random.Generator],
+    sources: list[Item],
     steps: int,
     executor: Executor | None,
     progress: bool | None,
+    label: str = "Sampling",
 ) -> list[Result]:
-    """``chain(rng, tick)`` for each Generator. Elsewhere it has no `tick`, and counts when done."""
-    with progress_bar(len(generators) * steps, "Sampling", progress) as bar:
+    """``chain(source, tick)`` for each source of randomness, such as a Generator.
+
+    On an executor a chain has no `tick`, and its steps are counted when it is done.
+    """
+    with progress_bar(len(sources) * steps, label, progress) as bar:
         if executor is None:
-            return [chain(rng, bar.update) for rng in generators]
-        return each(chain, generators, executor, lambda: bar.update(steps))
+            return [chain(source, bar.update) for source in sources]
+        return each(chain, sources, executor, lambda: bar.update(steps))

@@ -4,7 +4,6 @@ Long work is cut into batches, whose size and seeds depend on nothing but the in
 one answer, wherever the batches run.
 """
 
-import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
@@ -16,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from arealkit._labels import Floats, Integers, Seed
-from arealkit._parallel import each
+from arealkit._parallel import cores, each
 from arealkit._progress import progress_bar
 from arealkit.explore.inference import TIE, permutation_tails
 
@@ -41,7 +40,7 @@ class Runner:
         with progress_bar(len(batches), "Permuting", self.progress) as bar:
             if self.executor is not None:
                 return each(work, batches, self.executor, bar.update)
-            with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as threads:
+            with ThreadPoolExecutor(min(cores(), 8)) as threads:
                 return each(work, batches, threads, bar.update)
 
 

@@ -11,6 +11,7 @@ from scipy.linalg import lu_factor, lu_solve
 
 from arealkit._checks import listing, warn
 from arealkit._labels import Floats, align
+from arealkit._progress import tracked
 from arealkit.design import INTERCEPT
 from arealkit.geographic.bandwidth import CRITERIA, search
 from arealkit.geographic.fit import LocalFit
@@ -64,8 +65,8 @@ def _backfit(windows: Windows, X: Floats, y: Floats, start: Floats, criterion: s
                 return widths
             history.append(widths.copy())
             for sweep in range(5):  # between searches, let the terms settle
-                for j, x in enumerate(X.T):
-                    target = y - terms.sum(axis=0) + terms[j]
+                for j in tracked(range(len(terms)), f"Backfitting, round {len(history)}"):
+                    x, target = X[:, j], y - terms.sum(axis=0) + terms[j]
                     if sweep == 0:
                         score = partial(_score, windows, x, target, criterion)
                         widths[j] = search(score, windows, 1, thorough=thorough)

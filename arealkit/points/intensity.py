@@ -1,6 +1,7 @@
 """Kernel estimates of how thickly points lie, and of how cases compare with controls."""
 
-from collections.abc import Iterator
+from concurrent.futures import Executor
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,20 +10,23 @@ from scipy.spatial.distance import cdist
 
 from arealkit._checks import check_choice, check_integer, check_positive
 from arealkit._labels import Floats, Integers, Seed, Values, align, require
+from arealkit._parallel import each
+from arealkit._progress import progress_bar
 from arealkit.points.window import Points, Region, Window, coordinates
 
 
-def _kernels(targets: Floats, xy: Floats, sd: float) -> Iterator[tuple[Integers, Floats]]:
-    """Normal densities from some targets at a time to every point."""
+def _blocks(targets: Floats, xy: Floats) -> list[Integers]:
+    """The targets' rows, in blocks whose distances to all the points fit in memory."""
     if len(targets) * len(xy) > 2 * 10**9:
         raise ValueError(
             f"{len(xy):,} points by {len(targets):,} targets is too much work. Use fewer targets."
         )
-    for rows in np.array_split(np.arange(len(targets)), 1 + len(targets) * len(xy) // 2_000_000):
-        yield (
-            rows,
-            np.exp(cdist(targets[rows], xy, "sqeuclidean") / (-2 * sd**2)) / (2 * np.pi * sd**2),
-        )
+    return np.array_split(np.arange(len(targets)), 1 + len(targets) * len(xy) // 2_000_000)
+
+
+def _kernels(targets: Floats, xy: Floats, sd: float) -> Floats:
+    """Normal densities from each target to every point."""
+    return np.exp(cdist(targets, xy, "sqeuclidean") / (-2 * sd**2)) / (2 * np.pi * sd**2)
 
 
 def _bandwidth(bandwidth: float | None, window: Window) -> float:
@@ -64,7 +68,8 @@ def kernel_intensity(
     at, labels = (xy, labels) if targets is None else coordinates(targets, region.crs)
     weights = 1 / region.kernel_share(xy, sd) if correction == "diggle" else np.ones(len(xy))
     found = np.empty(len(at))
-    for rows, kernels in _kernels(at, xy, sd):
+    for rows in _blocks(at, xy):
+        kernels = _kernels(at[rows], xy, sd)
         if targets is None:
             kernels[np.arange(len(rows)), rows] = 0
         found[rows] = kernels @ weights
@@ -94,6 +99,17 @@ def intensity_bandwidth(points: Points, window: Region) -> float:
     return float(tried[np.argmax(scores)])
 
 
+def _shares(xy: Floats, sd: float, labellings: Floats, targets: Floats) -> tuple[Floats, Floats]:
+    """The first labelling's shares, their scores and p-values; and each labelling's top score."""
+    kernels = _kernels(targets, xy, sd)
+    kernels /= kernels.sum(axis=1, keepdims=True)
+    shares = kernels @ labellings.T
+    spread = len(xy) ** 0.5 * kernels.std(axis=1, keepdims=True) + 1e-100
+    scores = (shares - labellings[0].mean()) / spread
+    p = (shares >= shares[:, :1] * (1 - 1e-12)).mean(axis=1)
+    return np.array([shares[:, 0], scores[:, 0], p]), scores.max(axis=0, initial=-np.inf)
+
+
 def relative_risk(
     points: Points,
     window: Region,
@@ -102,10 +118,14 @@ def relative_risk(
     bandwidth: float | None = None,
     permutations: int = 0,
     seed: Seed = None,
+    *,
+    executor: Executor | None = None,
+    progress: bool | None = None,
 ) -> pd.DataFrame:
     """Where cases are commoner than controls would lead you to expect.
 
-    Both are smoothed with one `bandwidth`, so the edge correction cancels.
+    Both are smoothed with one `bandwidth`, so the edge correction cancels. Blocks of targets can
+    run on a `concurrent.futures` `executor`, and `progress` says whether to show a bar.
 
     Returns
     -------
@@ -135,17 +155,12 @@ def relative_risk(
         raise ValueError("No target is in the window and near the points. Check their coordinates.")
     labellings = np.tile(cases, (permutations + 1, 1))
     labellings[1:] = np.random.default_rng(seed).permuted(labellings[1:], axis=1)
-    share, p, score, highest = *np.empty((3, usable.sum())), np.full(permutations + 1, -np.inf)
-    for rows, kernels in _kernels(at[usable], xy, sd):
-        kernels /= kernels.sum(axis=1, keepdims=True)
-        shares = kernels @ labellings.T
-        scores = (shares - overall) / (len(xy) ** 0.5 * kernels.std(axis=1, keepdims=True) + 1e-100)
-        share[rows], score[rows], highest = (
-            shares[:, 0],
-            scores[:, 0],
-            np.maximum(highest, scores.max(axis=0)),
-        )
-        p[rows] = (shares >= shares[:, :1] * (1 - 1e-12)).mean(axis=1)
+    at_usable = at[usable]
+    blocks = [at_usable[rows] for rows in _blocks(at_usable, xy)]
+    with progress_bar(len(blocks), "Smoothing", progress) as bar:
+        parts = each(partial(_shares, xy, sd, labellings), blocks, executor, bar.update)
+    share, score, p = np.hstack([own for own, _ in parts])
+    highest = np.max([tops for _, tops in parts], axis=0)
     with np.errstate(divide="ignore"):
         columns = {
             "share": share,

@@ -1,10 +1,14 @@
 """Searching for the zonings that make a correlation as low and as high as it can be."""
 
+from concurrent.futures import Executor
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from arealkit._checks import check_fraction, check_integer
 from arealkit._labels import Floats, Integers, Seed, Values, align
+from arealkit._parallel import Tick, run_chains
 from arealkit.support.zoning import Map
 from arealkit.weights.core import Weights
 
@@ -33,22 +37,30 @@ def _can_leave(areas: Map, zone: Integers, i: int) -> bool:
     return not beside
 
 
+def _plan(
+    areas: Map, sign: int, steps: int, rng: np.random.Generator
+) -> tuple[int, Integers, Floats]:
+    """A search's direction, the links to try, and how much harm each move may do: less and less."""
+    links = np.array([(i, j) for i, near in enumerate(areas.neighbours) for j in near] or [(0, 0)])
+    allowances = np.geomspace(0.2, 1e-4, steps) * rng.exponential(size=steps)
+    return sign, rng.choice(links, steps), allowances
+
+
 def _anneal(
     areas: Map,
-    zone: Integers,
+    start: Integers,
     rows: Floats,
-    sign: int,
     floor: float,
-    steps: int,
-    rng: np.random.Generator,
+    plan: tuple[int, Integers, Floats],
+    tick: Tick = lambda: None,
 ) -> tuple[Integers, float]:
-    """Move areas across borders. A move that does harm is allowed less and less often."""
+    """Move areas across borders, and return the best zoning seen with its correlation."""
+    (sign, moves, allowances), zone = plan, start.copy()
     totals = np.column_stack([np.bincount(zone, column) for column in rows.T]).astype(float)
-    links = np.array([(i, j) for i, near in enumerate(areas.neighbours) for j in near] or [(0, 0)])
-    best, height = zone.copy(), sign * _correlation(totals)
+    best, height = start, sign * _correlation(totals)
     highest = height
-    allowances = np.geomspace(0.2, 1e-4, steps) * rng.exponential(size=steps)
-    for (i, j), allowance in zip(rng.choice(links, steps).tolist(), allowances, strict=True):
+    for (i, j), allowance in zip(moves.tolist(), allowances, strict=True):
+        tick()
         old, new = zone[i], zone[j]
         if old == new or totals[old, 0] - rows[i, 0] < floor:
             continue
@@ -74,13 +86,16 @@ def extreme_zonings(
     *,
     smallest: float = 0.25,
     steps: int = 50_000,
+    executor: Executor | None = None,
+    progress: bool | None = None,
 ) -> pd.DataFrame:
     """The connected zonings with the ``low`` and the ``high`` correlation between two rates.
 
     A zone's rates are weighted by `size`, and each zone counts once in the correlation. The two
     correlations are in ``result.attrs["correlation"]``. The search is simulated annealing from a
     random zoning, so the true extremes may lie further out, and more `steps` may find them. No
-    move takes a zone below the share `smallest` of the average size.
+    move takes a zone below the share `smallest` of the average size. The two searches can run on a
+    `concurrent.futures` `executor`, and `progress` says whether to show a bar.
 
     Examples
     --------
@@ -107,10 +122,10 @@ def extreme_zonings(
         (areas.grow(zones, rng) for _ in range(20)),
         key=lambda zone: np.bincount(zone, areas.size).min(),
     )
-    found = {
-        name: _anneal(areas, start.copy(), rows, sign, floor, steps, rng)
-        for name, sign in (("low", -1), ("high", 1))
-    }
+    plans = [_plan(areas, sign, steps, rng) for sign in (-1, 1)]
+    search = partial(_anneal, areas, start, rows, floor)
+    low, high = run_chains(search, plans, steps, executor, progress, "Redrawing")
+    found = {"low": low, "high": high}
     table = pd.DataFrame({name: zone for name, (zone, _) in found.items()}, w.ids)
     table.attrs["correlation"] = {name: r for name, (_, r) in found.items()}
     return table

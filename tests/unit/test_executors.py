@@ -58,6 +58,17 @@ def zonings(**where):
     return ak.support.sensitivity(np.std, ak.weights.lattice(6, 6), [3, 9], 4, seed=1, **where)
 
 
+def extremes(**where):
+    x, y = np.random.default_rng(1).normal(size=(2, 36))
+    return ak.support.extreme_zonings(x, y, ak.weights.lattice(6, 6), 5, seed=1, steps=300, **where)
+
+
+def risk(**where):
+    points, targets = np.random.default_rng(1).random((2, 1500, 2))  # two blocks of targets
+    cases = points[:, 0] > 0.8
+    return ak.points.relative_risk(points, box(0, 0, 1, 1), cases, targets, 0.1, 19, 1, **where)
+
+
 def envelope(**where):
     cells = ak.datasets.load("cells")
     return ak.points.envelope(cells, box(0, 0, 1, 1), simulations=9, seed=1, **where).table
@@ -95,7 +106,7 @@ def correlogram(**where):
     return ak.correlogram(*homicides(), 2, permutations=999, seed=1, **where)
 
 
-WORK = [chains, process_chains, zonings, envelope, labelling, variability]
+WORK = [chains, process_chains, zonings, extremes, risk, envelope, labelling, variability]
 WORK += [global_tests, local_tests, correlogram]
 
 
