@@ -19,8 +19,9 @@ from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernel
 from nbformat import NotebookNode
 from sphinx.application import Sphinx
 from sphinx.util.display import progress_message
+from traitlets.config import Config
 
-from arealkit._parallel import each
+from arealkit._parallel import cores, each
 
 #: A kernel may take a gigabyte, so more cores than this are not used.
 WORKERS = 4
@@ -29,7 +30,11 @@ WORKERS = 4
 def _runs(timeout: int, notebook: NotebookNode) -> bool:
     """Execute a notebook in place, in a scratch folder and with one thread."""
     with TemporaryDirectory() as folder:
-        client = NotebookClient(notebook, timeout=timeout, record_timing=False)
+        config = Config()
+        # Kernels that start together can pick the same ports. A socket file needs a short path.
+        if os.name == "posix" and len(folder) < 80:
+            config.KernelManager.update(transport="ipc", ip=f"{folder}/.kernel")
+        client = NotebookClient(notebook, timeout=timeout, record_timing=False, config=config)
         try:
             client.execute(cwd=folder, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"})
         except (CellExecutionError, CellTimeoutError, DeadKernelError):
@@ -50,7 +55,7 @@ def _execute_pages(app: Sphinx, env: Any, docnames: list[str]) -> None:
         cache.remove_cache(record.pk)
     with (
         progress_message(f"executing {len(pages)} pages"),
-        ThreadPoolExecutor(min(WORKERS, os.cpu_count() or 1)) as threads,
+        ThreadPoolExecutor(min(WORKERS, cores())) as threads,
     ):
         sound = each(partial(_runs, config.execution_timeout), pages.values(), threads, _dot)
     for (source, notebook), ran in zip(pages.items(), sound, strict=True):
