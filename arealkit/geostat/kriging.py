@@ -139,7 +139,8 @@ def krige(
     Returns
     -------
     pandas.DataFrame
-        The ``mean`` and the ``variance`` of the prediction for each target.
+        The ``mean`` and the ``variance`` of the prediction for each target. Kriging moves no total,
+        so ``attrs["mass_kept"]``, which the methods of `arealkit.support` report, is NaN.
 
     Examples
     --------
@@ -171,7 +172,9 @@ def krige(
         for window, group in tracked(windows.items(), "Kriging"):
             if local := known.local(window):
                 predict(*local, group)
-    return _table(found, targets.index)
+    table = _table(found, targets.index)
+    table.attrs["mass_kept"] = {known.design.y.name: np.nan}
+    return table
 
 
 def krige_cv(

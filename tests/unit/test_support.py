@@ -148,6 +148,12 @@ def test_a_point_on_a_border_counts_once():
     assert found.attrs["mass_kept"] == {"z": 0.5}
 
 
+def test_block_kriging_claims_no_mass():
+    points = dots([(0.5, 0.5), (1.5, 0.5), (2.5, 0.2)], z=[1, 3, 6])
+    found = ak.krige("z ~ 1", points, strips(0, 1, 2), ak.covariance.linear())
+    assert np.isnan(found.attrs["mass_kept"]["z"])
+
+
 def averages(source, cells):
     pieces = support.discretize(source, cells)
     A = np.array([pieces.area * (pieces["source"] == k) for k in source.index])
