@@ -72,6 +72,20 @@ class Model(Summarised):
         The power or the smoothness, for the kinds that have one.
     angle, ratio
         See `anisotropic`.
+
+    Examples
+    --------
+    >>> model = ak.covariance.spherical(partial_sill=2, range=10, nugget=1)
+    >>> model.semivariogram([0, 5, 10]).tolist()
+    [0.0, 2.375, 3.0]
+    >>> model.covariance([0, 5, 10]).tolist()
+    [3.0, 0.625, 0.0]
+
+    With the range halved from east to west, 5 to the east is as far as 10 to the north.
+
+    >>> places = np.array([[0, 5], [2.5, 0], [5, 0]])
+    >>> model.anisotropic(0, 0.5).between(np.zeros((1, 2)), places).round(3).tolist()
+    [[0.625, 0.625, 0.0]]
     """
 
     kind: str

@@ -108,6 +108,25 @@ class GwrFit(LocalFit):
         A number of neighbours if it is adaptive, and otherwise a distance.
     criterion
         What chose it, or None if it was given.
+
+    Examples
+    --------
+    >>> georgia = ak.datasets.load("georgia")
+    >>> fit = ak.gwr("PctBach ~ PctFB + PctBlack", georgia, bandwidth=117)
+
+    A test in every county raises the bar for t, so fewer slopes pass.
+
+    >>> float(fit.critical_t()["PctBlack"].round(2))
+    2.4
+    >>> (fit.table("PctBlack")[["p_value", "p_adjusted"]] < 0.05).sum().to_dict()
+    {'p_value': 3, 'p_adjusted': 0}
+    >>> fit.collinearity().max().round(1).to_dict()
+    {'condition_number': 7.8, 'vif.PctFB': 1.1, 'vif.PctBlack': 1.1}
+
+    A window centred on a county gives that county's coefficients.
+
+    >>> np.allclose(fit.params_at(georgia[:3]), fit.params[:3])
+    True
     """
 
     bandwidth: float

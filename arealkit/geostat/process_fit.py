@@ -23,7 +23,21 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ProcessFit(Summarised):
-    """Draws from the posterior of a Gaussian process regression. It reads like a `BayesFit`."""
+    """Draws from the posterior of a Gaussian process regression. It reads like a `BayesFit`.
+
+    Examples
+    --------
+    >>> meuse = ak.datasets.load("meuse")
+    >>> fit = ak.gp_regression("log(zinc) ~ 1", meuse[:40], seed=1)
+
+    Joint draws answer questions about several places, such as whether any passes 200 ppm.
+
+    >>> draws = fit.predict(meuse[40:43], size=500, seed=1)
+    >>> draws.shape
+    (3, 500)
+    >>> bool((draws.max() > np.log(200)).mean() > 0.9)
+    True
+    """
 
     _regression: "Regression"
     _draws: Floats  # the coefficients, and then all three parameters

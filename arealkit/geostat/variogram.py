@@ -77,6 +77,18 @@ class Variogram(Summarised):
     table
         For each class that has any pairs: their mean ``distance``, the semivariance ``gamma``, the
         number of ``pairs``, and the ``direction`` if any were asked for.
+
+    Examples
+    --------
+    >>> found = ak.variogram("log(zinc) ~ 1", ak.datasets.load("meuse"))
+    >>> round(found.fit("spherical").range, -1)
+    880.0
+
+    Near pairs are more alike than in any of the shuffled maps.
+
+    >>> nearest = found.envelope(19, seed=1).iloc[0]
+    >>> bool(nearest["gamma"] < nearest["lower"])
+    True
     """
 
     formula: str

@@ -38,6 +38,38 @@ class BayesFit(Result):
         The deviance residuals at those values.
     method
         ``"laplace"`` or ``"mcmc"``.
+
+    Examples
+    --------
+    >>> scotland = ak.datasets.load("scotland")
+    >>> effect = ak.effects.bym2(ak.weights.queen(scotland))
+    >>> fit = ak.bayes("cases ~ aff", scotland, [effect], "poisson", "expected", seed=1)
+    >>> fit.table().round(2)
+               mean    sd  lower  median  upper
+    Intercept -0.29  0.13  -0.54   -0.29  -0.05
+    aff        0.04  0.01   0.02    0.04   0.07
+    bym2.sd    0.49  0.08   0.36    0.49   0.66
+    bym2.phi   0.80  0.17   0.38    0.84   0.99
+    >>> fit.risk().head(2).round(1)
+                   mean   sd  lower  median  upper
+    district
+    Skye-Lochalsh   4.9  1.5    2.5     4.7    8.2
+    Banff-Buchan    4.3  0.7    3.1     4.3    5.7
+
+    Which districts are almost surely at more than twice the national risk?
+
+    >>> list(scotland.index[fit.exceedance(2) > 0.97])
+    ['Skye-Lochalsh', 'Banff-Buchan', 'Ross-Cromarty', 'Moray']
+
+    A rank needs whole maps. This is how often each district has the highest risk.
+
+    >>> fit.risk_draws(4000).idxmax().value_counts(normalize=True).head(2).round(1).to_dict()
+    {'Skye-Lochalsh': 0.5, 'Banff-Buchan': 0.2}
+
+    Could the model have produced as many zeros as there are?
+
+    >>> bool(0.05 < fit.check(lambda y: (y == 0).sum()).p_value < 0.95)
+    True
     """
 
     bse: pd.Series

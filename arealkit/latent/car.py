@@ -81,6 +81,15 @@ class CarFit(Fit):
         As given to `car`. After ``"reml"``, ``llf`` is the restricted log-likelihood.
     bounds
         The range in which ``rho`` was sought.
+
+    Examples
+    --------
+    >>> columbus = ak.datasets.load("columbus")
+    >>> fit = ak.car("CRIME ~ INC + HOVAL", columbus, ak.weights.queen(columbus), "leroux")
+    >>> fit.profile([0, 0.5, 0.9]).round(1).tolist()
+    [-187.4, -184.2, -185.8]
+    >>> fit.simulate(3, seed=1).shape, fit.covariance().shape
+    ((49, 3), (49, 49))
     """
 
     kind: str

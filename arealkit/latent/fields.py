@@ -31,6 +31,26 @@ class Field(Summarised):
         What kind it is.
     ids
         The labels of the areas.
+
+    Examples
+    --------
+    The ends of a line of three are independent given the middle, and yet they are correlated.
+
+    >>> field = ak.mrf.proper_car(ak.weights.lattice(1, 3), 0.8)
+    >>> field.to_frame()
+         0    1    2
+    0  1.0 -0.8  0.0
+    1 -0.8  2.0 -0.8
+    2  0.0 -0.8  1.0
+    >>> float(field.partial_correlations().loc[0, 2]) == 0
+    True
+    >>> float(field.correlations().loc[0, 2].round(3))
+    0.471
+    >>> field.conditional_moments([1, 2, 4])
+       mean  variance
+    0   1.6       1.0
+    1   2.0       0.5
+    2   1.6       1.0
     """
 
     name: str

@@ -36,6 +36,26 @@ class MixedFit(Estimates):
         The deviance residuals, as in mgcv. For a Gaussian response they are the plain ones.
     method
         How the hyperparameters were chosen.
+
+    Examples
+    --------
+    >>> scotland = ak.datasets.load("scotland")
+    >>> plain = ak.mixed("cases ~ aff", scotland, family="poisson", exposure="expected")
+    >>> float(plain.overdispersion()["dispersion"].round(1))
+    4.9
+
+    An effect for each district takes up that extra variation, and can be left out of a prediction.
+
+    >>> fit = ak.mixed("cases ~ aff", scotland, [ak.effects.iid()], "poisson", "expected")
+    >>> fit.effect().head(2).round(2)
+                   estimate    se  lower  upper
+    district
+    Skye-Lochalsh       0.9  0.34   0.22   1.57
+    Banff-Buchan        0.8  0.21   0.39   1.20
+    >>> fit.risk()["estimate"].head(2).round(2).tolist()
+    [4.67, 4.23]
+    >>> fit.risk(without=["iid"])["estimate"].head(2).round(2).tolist()
+    [1.91, 1.91]
     """
 
     method: str

@@ -41,6 +41,30 @@ class SarFit(Fit):
     ----------
     method
         How the log-determinant was computed: ``"eigen"`` or ``"sparse"``.
+
+    Examples
+    --------
+    >>> columbus = ak.datasets.load("columbus")
+    >>> w = ak.weights.queen(columbus).row_standardize()
+    >>> fit = ak.sar_lag("CRIME ~ INC + HOVAL", columbus, w)
+    >>> fit.table()[["estimate", "se"]].round(3)
+               estimate     se
+    Intercept    45.603  7.257
+    INC          -1.049  0.307
+    HOVAL        -0.266  0.089
+    rho           0.423  0.120
+    >>> fit.impacts()[["direct", "indirect", "total"]].round(2)
+           direct  indirect  total
+    INC     -1.10     -0.72  -1.82
+    HOVAL   -0.28     -0.18  -0.46
+
+    The likelihood-ratio statistic is twice the rise in the profile from rho = 0 to its peak.
+
+    >>> heights = fit.profile([0, fit.rho])
+    >>> round(2 * float(heights.iloc[1] - heights.iloc[0]), 2)
+    9.41
+    >>> round(float(fit.lr_test()["statistic"]), 2)
+    9.41
     """
 
     method: str

@@ -81,7 +81,22 @@ def _shared(gdf: gpd.GeoDataFrame, units: Pieces, crs: Any) -> sparse.csr_array:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fusion(Summarised):
-    """The result of `fuse`. Its `fit` has the coefficients, the biases and the hyperparameters."""
+    """The result of `fuse`. Its `fit` has the coefficients, the biases and the hyperparameters.
+
+    Examples
+    --------
+    >>> areas = ak.support.Raster([[1, 5], [2, 3]], (0, 0, 2, 2)).cells()
+    >>> units = ak.support.discretize(areas, 16)
+    >>> layers = {"census": ak.support.Layer(areas, "value")}
+    >>> field = ak.support.fuse(layers, units, ak.effects.icar(ak.weights.rook(units)), seed=1)
+
+    Each unit is uncertain, but in every draw they average to the mean of the data.
+
+    >>> bool(field.predict(units)["sd"].min() > 0.1)
+    True
+    >>> field.draws(units, 3, seed=1).mean().round(2).tolist()
+    [2.75, 2.75, 2.75]
+    """
 
     fit: BayesFit
     _units: Pieces

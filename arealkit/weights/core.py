@@ -164,6 +164,12 @@ class Weights(Summarised):
         """The spatial lag :math:`(Wy)_i = \\sum_j w_{ij} y_j`, in the order of `y`.
 
         It is a weighted sum, and a mean only for row-standardised weights. An island's lag is 0.
+
+        Examples
+        --------
+        >>> w = ak.weights.lattice(1, 3)
+        >>> w.lag([1, 2, 4]).tolist(), w.row_standardize().lag([1, 2, 4]).tolist()
+        ([2.0, 5.0, 2.0], [2.0, 2.5, 2.0])
         """
         values, order = align(y, self._ids)
         return pd.Series(self._matrix @ values, self._ids, name="lag").reindex(order)
@@ -190,7 +196,16 @@ class Weights(Summarised):
     # New weights from old
 
     def row_standardize(self) -> Weights:
-        """Divide each row by its sum. The row of an island stays zero."""
+        """Divide each row by its sum. The row of an island stays zero.
+
+        Examples
+        --------
+        >>> ak.weights.lattice(1, 3).row_standardize().to_frame()
+             0    1    2
+        0  0.0  1.0  0.0
+        1  0.5  0.0  0.5
+        2  0.0  1.0  0.0
+        """
         matrix = self.sparse
         matrix.data /= np.repeat(matrix.sum(axis=1), np.diff(matrix.indptr))
         return Weights(matrix, self._ids)
@@ -207,6 +222,12 @@ class Weights(Summarised):
         how
             ``"average"`` gives :math:`(W + W^\\top)/2`. ``"union"`` takes the larger weight, so
             either area's choice makes a link. ``"mutual"`` takes the smaller, so both must agree.
+
+        Examples
+        --------
+        >>> w = ak.weights.from_matrix([[0, 1], [0, 0]])
+        >>> [w.symmetrize(how).sparse.max().item() for how in ("average", "union", "mutual")]
+        [0.5, 1.0, 0.0]
         """
         check_choice("how", how, ("average", "union", "mutual"))
         W = self._matrix
@@ -218,6 +239,13 @@ class Weights(Summarised):
         """Binary weights that link areas exactly `k` steps apart, or at most `k` if `cumulative`.
 
         Steps are counted along the shortest path, as in spdep's ``nblag``.
+
+        Examples
+        --------
+        >>> ak.weights.lattice(1, 3).order(2).links()
+           area  neighbor  weight
+        0     0         2     1.0
+        1     2         0     1.0
         """
         check_integer("k", k, 1)
         step = self._matrix > 0
@@ -231,12 +259,26 @@ class Weights(Summarised):
         return Weights(reached > itself if cumulative else ring, self._ids)
 
     def subset(self, labels: Iterable[Hashable]) -> Weights:
-        """The weights among some of the areas, in the order given. Rows are not rescaled."""
+        """The weights among some of the areas, in the order given. Rows are not rescaled.
+
+        Examples
+        --------
+        >>> ak.weights.lattice(1, 3).subset([2, 1]).to_frame()
+             2    1
+        2  0.0  1.0
+        1  1.0  0.0
+        """
         keep = self._locate(labels)
         return Weights(self._matrix[keep][:, keep], self._ids[keep])
 
     def relabel(self, labels: Values | Mapping[Hashable, Hashable]) -> Weights:
-        """The same weights under new labels: a Series or dict from old to new, or a list."""
+        """The same weights under new labels: a Series or dict from old to new, or a list.
+
+        Examples
+        --------
+        >>> list(ak.weights.lattice(1, 3).relabel(["a", "b", "c"]).neighbors["b"])
+        ['a', 'c']
+        """
         if isinstance(labels, Mapping | pd.Series):
             labels = reorder(pd.Series(labels), self._ids, "the new labels")
         return Weights(self._matrix, pd.Index(labels))
@@ -271,7 +313,13 @@ class Weights(Summarised):
     def remove_links(
         self, pairs: Iterable[tuple[Hashable, Hashable]], *, symmetric: bool = True
     ) -> Weights:
-        """Cut the links between pairs of areas. Rows are not rescaled."""
+        """Cut the links between pairs of areas. Rows are not rescaled.
+
+        Examples
+        --------
+        >>> list(ak.weights.lattice(1, 3).remove_links([(0, 1)]).islands)
+        [0]
+        """
         pairs = list(pairs)
         linked = self._matrix + self._matrix.T if symmetric else self._matrix
         absent = (self._mark(pairs, symmetric=False) > (linked > 0)).tocoo()

@@ -78,11 +78,23 @@ def test_importing_loads_no_plotting_notebook_or_compiler_machinery():
     assert "arealkit.io" in loaded and not loaded & set(heavy.split())
 
 
+def public_objects():
+    spaces = [ak, *filter(inspect.ismodule, (getattr(ak, name) for name in ak.__all__))]
+    return [getattr(space, name) for space in spaces for name in space.__all__]
+
+
 def test_every_public_function_has_an_example():
     """pytest runs the examples, as doctests."""
-    spaces = [ak, *filter(inspect.ismodule, (getattr(ak, name) for name in ak.__all__))]
-    public = [getattr(space, name) for space in spaces for name in space.__all__]
-    functions = list(filter(inspect.isfunction, public))
+    functions = list(filter(inspect.isfunction, public_objects()))
     assert len(functions) > 150
     assert [f.__name__ for f in functions if ">>>" not in (f.__doc__ or "")] == []
     assert [path for path, source in modules() if "doctest: +SKIP" in source] == []
+
+
+def test_a_class_with_several_methods_shows_them_in_use():
+    classes = list(filter(inspect.isclass, public_objects()))
+    shown = [each for each in classes if ">>>" in (each.__doc__ or "")]
+    for each in classes:
+        methods = [name for name, _ in inspect.getmembers(each, inspect.isfunction)]
+        if sum(name[0] != "_" and name in vars(each) for name in methods) > 2:
+            assert any(issubclass(example, each) for example in shown), each
