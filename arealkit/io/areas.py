@@ -1,5 +1,6 @@
 """From a boundary file and a table to one labelled map."""
 
+import re
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -11,9 +12,9 @@ from arealkit._checks import ArealWarning, listing, warn
 from arealkit._files import FileName
 from arealkit.io.boundaries import read_boundaries
 from arealkit.io.joining import join, keys_of, labelled, loosely
-from arealkit.io.tables import column_named, read_table
+from arealkit.io.tables import column_named, read_reworded
 
-On = str | tuple[str, str] | Mapping[str, str]
+On = str | tuple[str, str] | list[str] | Mapping[str, str]
 
 
 def read_areas(
@@ -40,8 +41,8 @@ def read_areas(
         A file for `read_table`, or a table. If the file needs options, read it first.
     on
         The column of keys, which also label the result. If its names differ, give the pair
-        ``("in the map", "in the table")``. For a key of several columns, give a dictionary of such
-        pairs. By default it is the only column that both have.
+        ``("in the map", "in the table")``. For a key of several columns, give a list of their
+        names, or a dictionary of such pairs. By default it is the only column that both have.
     layer
         Which map to read, where there are several.
     crs
@@ -67,12 +68,12 @@ def read_areas(
     if table is None and on is None:
         return gdf
     if table is None:
-        return labelled(gdf, [column_named(name, gdf, "The map") for name in _pairs(on)])[0]
-    pairs = _pairs(on) if on is not None else _common_column(gdf, table)
+        return labelled(gdf, [column_named(name, gdf, "The map") for name in _pairs(on, gdf)])[0]
+    pairs = _pairs(on, gdf) if on is not None else _common_column(gdf, table)
     if isinstance(table, pd.DataFrame):
         rows = _with_index(table, list(pairs.values()))
     else:
-        rows = read_table(table, text=pairs.values())
+        rows = read_reworded(table, _with_advice, text=pairs.values())
     gdf = _with_index(gdf, list(pairs))
     found = {
         column_named(left, gdf, "The map"): column_named(right, rows, "The table")
@@ -96,15 +97,27 @@ def _stated(gdf: gpd.GeoDataFrame, crs: Any) -> gpd.GeoDataFrame:
     return stated
 
 
-def _pairs(on: On | None) -> dict[str, str]:
+def _with_advice(message: str) -> str:
+    """A message about the table, whose options are not those of `read_areas`."""
+    if not re.search(r"\b(text|missing|decimal|encoding|separator|header|sheet)=", message):
+        return message
+    return f"{message}\nTo give an option, read the table with ak.read_table, and join the result."
+
+
+def _pairs(on: On | None, gdf: gpd.GeoDataFrame) -> dict[str, str]:
     if isinstance(on, str):
         return {on: on}
+    # A list is a key of several columns, as in pandas, unless it can only be a pair.
+    own = {str(name).casefold() for name in (*gdf.columns, *gdf.index.names)}
+    if isinstance(on, list) and on and (len(on) != 2 or {str(n).casefold() for n in on} <= own):
+        return {name: name for name in on}
     if isinstance(on, Mapping) and on:
         return dict(on)
     if isinstance(on, tuple | list) and len(on) == 2:
         return {on[0]: on[1]}
     raise ValueError(
-        f"on must be a column, a pair (map, table), or a dictionary of pairs; got {on!r}."
+        "on must be a column, a list of columns, a pair (map, table), or a dictionary of pairs; "
+        f"got {on!r}."
     )
 
 
@@ -118,7 +131,7 @@ def _common_column(gdf: gpd.GeoDataFrame, table: FileName | pd.DataFrame) -> dic
     """The one name that both have. Failing that, the error suggests a pair from their contents."""
     if not isinstance(table, pd.DataFrame):
         with warnings.catch_warnings(action="ignore", category=ArealWarning):  # it is read again
-            table = read_table(table, text=True)
+            table = read_reworded(table, _with_advice, text=True)
     own = [name for name in gdf if name != gdf.geometry.name]
     shared = {a: b for a in own for b in table if str(a).casefold() == str(b).casefold()}
     if len(shared) == 1:

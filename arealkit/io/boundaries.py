@@ -1,13 +1,10 @@
-"""Reading a shapefile, GeoPackage or GeoJSON file, zipped or not.
+"""Finding a shapefile, GeoPackage or GeoJSON file, zipped or not, and its CRS.
 
 The parts of the chosen map are first copied to a scratch folder under plain names. So no name in an
 archive is ever used as a path, and GDAL cannot touch the user's files.
 """
 
-import codecs
 import shutil
-import struct
-import warnings
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -21,7 +18,8 @@ import geopandas as gpd
 import numpy as np
 
 from arealkit._checks import listing, warn
-from arealkit._files import MB, FileName, check_encoding, check_size, decode, existing, open_zip
+from arealkit._files import MB, FileName, check_encoding, check_size, existing, open_zip
+from arealkit.io.formats import read_copy
 
 #: The most that the files of one map may hold, unpacked.
 LIMIT = 4000 * MB
@@ -51,7 +49,7 @@ def read_boundaries(
     with _members(path) as members, TemporaryDirectory() as scratch:
         chosen, layer = _choose(path, members, layer)
         copy = _copy(chosen, members, Path(scratch))
-        gdf = _read(copy, chosen.name, layer, encoding)
+        gdf = read_copy(copy, chosen.name, layer, encoding)
     if not isinstance(gdf, gpd.GeoDataFrame) or gdf.empty:
         raise ValueError(f"{chosen.name} holds no areas.")
     if copy.suffix in (".geojson", ".json") and _beyond_degrees(gdf):
@@ -110,11 +108,14 @@ def _choose(
         maps = [m for m in maps if m.name == path.name]
     maps = [m for m in maps if m.suffix.lower() != ".json"] or maps  # a .json may be anything
     if not maps:
+        nested = path.is_dir() or path.suffix.lower() == ".zip"
         raise ValueError(
             f"{path.name} is not, and does not hold, a shapefile, GeoPackage or GeoJSON file."
+            + " If the map is in a further zip file or folder, name that one." * nested
         )
     named = [m for m in maps if layer in (m.stem, m.name, str(m))]
-    if len(maps) == 1 and maps[0].suffix.lower() == ".gpkg":
+    kind = maps[0].suffix.lower()
+    if len(maps) == 1 and (kind == ".gpkg" or (kind != ".shp" and not named)):
         return maps[0], layer
     if len(maps := named or maps) > 1 or (layer is not None and not named):
         raise ValueError(
@@ -140,82 +141,3 @@ def _copy(chosen: PurePosixPath, members: dict[PurePosixPath, Member], scratch: 
         with member.open() as source, (scratch / f"map{ending}").open("wb") as target:
             shutil.copyfileobj(source, target)
     return scratch / f"map{kind}"
-
-
-def _read(copy: Path, name: str, layer: str | None, encoding: str | None) -> gpd.GeoDataFrame:
-    from pyogrio.errors import CRSError, DataLayerError, DataSourceError
-
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", category=RuntimeWarning)  # check_map tells of these
-            if copy.suffix == ".shp":
-                return _shapefile(copy, name, encoding)
-            if copy.suffix == ".gpkg":
-                return _geopackage(copy, name, layer)
-            text = decode(copy.read_bytes(), name, encoding).lstrip()
-            if not text.startswith("{"):
-                raise ValueError(f"{name} is not GeoJSON: it begins {text[:30]!r}.")
-            copy.write_bytes(text.encode())
-            return gpd.read_file(copy)
-    except (CRSError, DataLayerError, DataSourceError) as error:
-        cause = str(error).replace(str(copy), name).split(";")[0]
-        raise ValueError(f"{name} is damaged, or is not what its name says: {cause}") from None
-
-
-def _geopackage(copy: Path, name: str, layer: str | None) -> gpd.GeoDataFrame:
-    with copy.open("rb") as file:
-        if file.read(6) != b"SQLite":
-            raise ValueError(f"{name} is damaged, or is not a GeoPackage.")
-    layers = gpd.list_layers(copy).dropna()["name"].tolist()
-    if layer not in layers and (layer is not None or len(layers) != 1):
-        raise ValueError(f"{name} has the layers {listing(layers, 20)}. Choose one with layer=.")
-    return gpd.read_file(copy, layer=layer or layers[0])
-
-
-def _shapefile(copy: Path, name: str, encoding: str | None) -> gpd.GeoDataFrame:
-    """Read the text as bytes, and then decode it: what a shapefile declares is often wrong."""
-    _check_whole(copy, name)
-    gdf = gpd.read_file(copy, encoding="ISO-8859-1")
-    worded = [column for column in gdf if gdf[column].dtype.kind == "O" and column != "geometry"]
-    texts = {*gdf.columns, *(t for c in worded for t in gdf[c].dropna() if isinstance(t, str))}
-    raw = {text: text.encode("latin-1") for text in sorted(texts) if not text.isascii()}
-    if not raw:
-        return gdf
-    if encoding is not None or (decoded := _as_utf8(list(raw.values()))) is None:
-        if encoding is None and _declares_code_page(copy):
-            return gpd.read_file(copy)
-        decoded = decode(b"\0".join(raw.values()), name, encoding, unit="").split("\0")
-    mended = dict(zip(raw, decoded, strict=True))
-    for column in worded:
-        gdf[column] = gdf[column].map(lambda text: mended.get(text, text))
-    return gdf.rename(columns=mended)
-
-
-def _check_whole(copy: Path, name: str) -> None:
-    """Each part's header gives its length. GDAL would read what is there and say nothing."""
-    for ending in (".shp", ".shx", ".dbf"):
-        with (part := copy.with_suffix(ending)).open("rb") as file:
-            header = file.read(32).ljust(32, b"\xff")
-        rows, start, width = struct.unpack_from("<IHH", header, 4)
-        length = start + rows * width if ending == ".dbf" else 2 * int.from_bytes(header[24:28])
-        if part.stat().st_size < length:
-            raise ValueError(
-                f"The {ending} part of {name} is cut short. Copy or download it again."
-            )
-
-
-def _as_utf8(texts: list[bytes]) -> list[str] | None:
-    """The texts, if they are UTF-8. A field of fixed width may cut its last letter in half."""
-    try:
-        decoded = [codecs.getincrementaldecoder("utf-8")().decode(text) for text in texts]
-    except UnicodeDecodeError:
-        return None
-    return None if "".join(decoded).isascii() else decoded
-
-
-def _declares_code_page(copy: Path) -> bool:
-    """Whether the .cpg file or, without one, the table's own header names a code page."""
-    if (cpg := copy.with_suffix(".cpg")).exists() and (said := cpg.read_bytes().strip()):
-        return b"UTF" not in said.upper()
-    with copy.with_suffix(".dbf").open("rb") as file:
-        return file.read(30)[29] not in (0, 0x57)  # 0x57 is whatever the author's machine used

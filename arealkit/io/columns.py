@@ -1,20 +1,24 @@
 """Deciding whether a column holds numbers or text, and which mark is the decimal one."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 
 from arealkit._labels import Floats
-from arealkit.io.numerals import PLAIN_GAPS, is_gap, looks_numeric, numeral
+from arealkit.io.numerals import PLAIN_GAPS, is_gap, looks_numeric, numerals
 from arealkit.io.rows import Cell, as_text, shortened
 
 #: Digits that a number would lose: a leading zero, or more than a float can hold.
 _CODE = re.compile(r"0[0-9]+|[0-9]{16,}")
 _CODE_NAME = re.compile(r"(?i)(^|[\W_])(id|code|fips|geoid|zip|key|postcode)\d*($|[\W_])")
+#: Numbers that offices write for a gap: a run of nines, or one of the US census's nine digits.
+_SENTINEL = re.compile(r"-(9{2,}|(\d)\2{8})")
 #: Gaps in a column of text. Other spellings, such as None and Nan, may be names.
 _TEXT_GAPS = {"NA", "N/A", "n/a", "#N/A", "NaN", "NULL"}
+_OTHER = {".": ",", ",": "."}
 
 
 class Column:
@@ -25,23 +29,26 @@ class Column:
     ) -> None:
         self.name, self._cells, self._lines, self._verbatim = name, cells, lines, text
         distinct = dict.fromkeys(cells)
-        self._declared = {c for c in distinct if c == "" or (missing and as_text(c) in missing)}
-        self._said = [cell for cell in distinct if cell not in self._declared]
+        distinct.pop("", None)
+        self._said = [c for c in distinct if not (missing and _is_listed(c, missing))]
         coded = text or any(isinstance(c, str) and _CODE.fullmatch(c) for c in self._said)
-        self._numerals = {} if coded else {c: n for c in self._said if (n := numeral(c))}
-        self._others = [] if coded else [c for c in self._said if c not in self._numerals]
+        self._values, self._flagged = numerals([] if coded else self._said)
+        point, comma = self._values.values()
+        self._others = [] if coded else [c for c in self._said if c not in point and c not in comma]
         self.numeric = not coded and self._holds_numbers()
         #: The decimal marks that make sense of every cell.
         self.marks = self._marks() if self.numeric else {".", ","}
 
     def _holds_numbers(self) -> bool:
         words = [cell for cell in self._others if not is_gap(cell)]
-        if _CODE_NAME.search(self.name) and (words or any(map(_is_spelt, self._numerals))):
+        count = len(self._said) - len(self._others)
+        spelt = (_is_spelt(cell) for values in self._values.values() for cell in values)
+        if _CODE_NAME.search(self.name) and (words or any(spelt)):
             return False
         if not words:
-            return bool(self._numerals) or all(len(str(cell)) != 1 for cell in self._others)
+            return count > 0 or all(len(str(cell)) != 1 for cell in self._others)
         near = sum(map(looks_numeric, words))
-        if len(self._numerals) + near < len(words) - near:
+        if count + near < len(words) - near:
             return False
         raise ValueError(
             f"the column {self.name!r} holds numbers, but also {self.where(words)}. Mend such "
@@ -49,7 +56,7 @@ class Column:
         )
 
     def _marks(self) -> set[str]:
-        needs = {next(iter(n.values)): c for c, n in self._numerals.items() if len(n.values) == 1}
+        needs = {mark: cell for mark in ".," for cell in islice(self._needing(mark), 1)}
         if len(needs) > 1:
             raise ValueError(
                 f"the column {self.name!r} has both a decimal point and a decimal comma: "
@@ -57,12 +64,19 @@ class Column:
             )
         return set(needs) or {".", ","}
 
+    def _needing(self, mark: str) -> Iterator[Cell]:
+        """The cells that are numbers only with this decimal mark."""
+        other = self._values[_OTHER[mark]]
+        return (cell for cell in self._values[mark] if cell not in other)
+
     @property
     def doubtful(self) -> list[Cell]:
         """The cells whose value the column alone cannot settle, such as ``1,234``."""
         if not self.numeric or len(self.marks) == 1:
             return []
-        return [cell for cell, n in self._numerals.items() if n.values["."] != n.values[","]]
+        return [
+            cell for cell, value in self._values["."].items() if value != self._values[","][cell]
+        ]
 
     def where(self, cells: Iterable[Cell], most: int = 3) -> str:
         """Some cells and the first line of each, for a message."""
@@ -79,17 +93,17 @@ class Column:
 
     def _numbers(self, mark: str) -> tuple[pd.Series, list[str]]:
         if mark not in self.marks:
-            unfit = [cell for cell, n in self._numerals.items() if mark not in n.values]
-            raise ValueError(f"decimal={mark!r}, but {self.name!r} has {self.where(unfit)}.")
-        found = {cell: n.values[mark] for cell, n in self._numerals.items()}
+            unfit = self.where(self._needing(_OTHER[mark]))
+            raise ValueError(f"decimal={mark!r}, but {self.name!r} has {unfit}.")
+        found = self._values[mark]
         values = np.array([found.get(cell, np.nan) for cell in self._cells], float)
         remarks = self._on_gaps([c for c in self._others if str(c).casefold() not in PLAIN_GAPS])
-        if flagged := [cell for cell, n in self._numerals.items() if n.flag]:
-            remarks.append(f"{self.name!r} keeps only the number from {self.where(flagged)}")
-        negative = {cell: value for cell, value in found.items() if value < 0}
-        if len(negative) == 1 and set(negative.values()) <= {-99, -999, -9999, -99999}:
+        if self._flagged:
+            remarks.append(f"{self.name!r} keeps only the number from {self.where(self._flagged)}")
+        if (lowest := _sentinel(values)) is not None:
+            where = self.where([self._cells[lowest]])
             remarks.append(
-                f"{self.name!r} has {self.where(negative)}, which was kept as a number; "
+                f"{self.name!r} has {where}, which was kept as a number; "
                 "if it marks a gap, list it in missing="
             )
         whole = len(values) and ((values == values.round()) & (np.abs(values) < 2**53)).all()
@@ -116,32 +130,18 @@ class Column:
         return [f"{self.name!r} has {count} missing, written {self.where(words)}"]
 
 
-class Decimals:
-    """A column of bare numbers with a decimal point, which numpy reads many times faster."""
+def _is_listed(cell: Cell, missing: Collection[str]) -> bool:
+    """Whether a cell is one of the caller's gaps. To list -999 is to list -999.0 too."""
+    text = as_text(cell)
+    return text in missing or re.sub(r"\A(-?\d+)[.,]00?\Z", r"\1", text) in missing
 
-    marks = {"."}
 
-    def __init__(self, name: str, values: Floats) -> None:
-        self.name, self._values = name, values
-
-    @classmethod
-    def of(cls, name: str, cells: list[Cell]) -> "Decimals | None":
-        """The column, unless any of its cells needs a closer look."""
-        text = "\n".join(["", *map(str, cells), ""])
-        special = r"[^-+.0-9eE\n]|\n0[0-9]|\n[0-9]{16}|\n-999*[.\n]"
-        if _CODE_NAME.search(name) or re.search(special, text):
-            return None
-        try:
-            values = np.array([np.nan if cell == "" else cell for cell in cells], float)
-        except ValueError:
-            return None
-        # Four decimals cannot be a group of thousands.
-        clear = re.search(r"\.[0-9]{4}", text) and (values != values.round()).any()
-        return cls(name, values) if clear else None
-
-    def series(self, mark: str) -> tuple[pd.Series, list[str]]:
-        """The values, on which there is nothing to remark."""
-        return pd.Series(self._values), []
+def _sentinel(values: Floats) -> int | None:
+    """The position of a number such as -999, if it lies far below all the others."""
+    lowest = np.nanmin(values, initial=0)
+    if not _SENTINEL.fullmatch(as_text(lowest)) or (values[values > lowest] < lowest / 2).any():
+        return None
+    return int(np.nanargmin(values))
 
 
 def _is_spelt(cell: Cell) -> bool:
@@ -149,10 +149,10 @@ def _is_spelt(cell: Cell) -> bool:
     return isinstance(cell, str) and not re.fullmatch(r"-?\d+(\.0)?", cell)
 
 
-def decimal_mark(columns: list[Column | Decimals], separator: str | None) -> tuple[str, list[str]]:
+def decimal_mark(columns: list[Column], separator: str | None) -> tuple[str, list[str]]:
     """The mark for the columns that do not show their own, and a remark if it is a guess."""
     shown = {mark for column in columns if len(column.marks) == 1 for mark in column.marks}
-    doubtful = [(c, cells) for c in columns if isinstance(c, Column) and (cells := c.doubtful)]
+    doubtful = [(c, cells) for c in columns if (cells := c.doubtful)]
     if len(shown) == 1 or not doubtful:
         return min(shown, default="."), []
     commas = [(column, cells) for column, cells in doubtful if any("," in str(c) for c in cells)]

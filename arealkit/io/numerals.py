@@ -1,8 +1,8 @@
-"""The ways in which one cell can spell a number, or the lack of one."""
+"""The ways in which a cell can spell a number, or the lack of one."""
 
-import math
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from arealkit.io.rows import Cell
@@ -18,9 +18,12 @@ _MARKED = re.compile(
     r"(?P<sign>[-+]?)(?P<currency>[$€£¥₹]?) ?(?P<body>[-+]?[.,]?[0-9][-+0-9.,' eE]*?)"
     r" ?(?P<flag>[%$€£¥₹]|[*†‡]+|[(\[][^\W\d][^\d()\[\]]*[)\]])?"
 )
-_PLAIN = re.compile(r"-?[0-9]+")
-#: The usual number, whose point cannot be a thousands mark. It is read without the full grammar.
-_POINTED = re.compile(r"-?(0\.[0-9]+|[0-9]+\.([0-9][0-9]?|[0-9]{4,}))([eE][-+]?[0-9]+)?")
+#: The usual number: whole, or with a point that cannot be a thousands mark.
+_BARE = re.compile(r"-?(?:[0-9]+|(?:[0-9]+\.(?:[0-9]{4,}|[0-9][0-9]?)|0\.[0-9]+)(?:e[-+]?[0-9]+)?)")
+#: A bound, a sign as accountants write it, or a number with a letter or an interval after it.
+_NEAR = re.compile(
+    r"[<>≤≥~≈]=? ?[\d.,]+%?|\([\d.,]+\)|[\d.,]+-|-?[\d.,]+ ([a-z]{1,2}|[(\[±][-–\d.,; ]+[)\]]?)"
+)
 
 
 def _grammar(point: str, group: str) -> re.Pattern[str]:
@@ -31,11 +34,11 @@ def _grammar(point: str, group: str) -> re.Pattern[str]:
 _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 
 
-class Numeral(NamedTuple):
-    """The value under each decimal mark that makes sense of a cell, and any flag beside it."""
+class Numerals(NamedTuple):
+    """The value of each cell under each decimal mark that fits it, and the cells with flags."""
 
-    values: dict[str, float]
-    flag: str = ""
+    values: dict[str, dict[Cell, float]]
+    flagged: list[Cell]
 
 
 def is_gap(cell: Cell) -> bool:
@@ -44,28 +47,41 @@ def is_gap(cell: Cell) -> bool:
     return word in PLAIN_GAPS or _GAP.fullmatch(word) is not None
 
 
-def numeral(cell: Cell) -> Numeral | None:
-    """The number in a cell, if there is one. ``1,234`` has two readings, and ``1,23`` has one."""
-    if not isinstance(cell, str) or _PLAIN.fullmatch(cell):
-        return Numeral(dict.fromkeys(".,", float(cell)))
-    if _POINTED.fullmatch(cell):
-        return Numeral({".": float(cell)})
+def numerals(cells: Iterable[Cell]) -> Numerals:
+    """The numbers among some cells. ``1,234`` has two readings, and ``1,23`` has one."""
+    found = Numerals({".": {}, ",": {}}, [])
+    point, comma = found.values.values()
+    for cell in cells:
+        if not isinstance(cell, str):
+            point[cell] = comma[cell] = float(cell)
+        elif not _BARE.fullmatch(cell):
+            _spell_out(cell, found)
+        elif "." in cell:
+            point[cell] = float(cell)
+        else:
+            point[cell] = comma[cell] = float(cell)
+    return found
+
+
+def _spell_out(cell: str, found: Numerals) -> None:
+    """Add the readings of a cell that may have thousands marks, a decimal comma or a flag."""
     text = cell
     if not text.isascii():  # full-width digits count as digits, but a footnote's raised one not
         wide = (unicodedata.normalize("NFKC", c) if "！" <= c <= "～" else c for c in text)
         text = "".join(wide).translate(str.maketrans("−–’", "--'"))
-    if re.fullmatch(r"[-+]?inf(inity)?", text, re.IGNORECASE):
-        return Numeral(dict.fromkeys(".,", -math.inf if text[0] == "-" else math.inf))
-    if not (parts := _MARKED.fullmatch(text)):
-        return None
-    body, values = parts["sign"] + parts["body"].strip(), {}
-    for point, grammar in _GRAMMARS.items():
-        if grammar.fullmatch(body):
-            values[point] = float(re.sub(rf"[^-+\deE{point}]", "", body).replace(",", "."))
-    return Numeral(values, parts["flag"] or parts["currency"]) if values else None
+    if re.fullmatch(r"[-+]?inf(inity)?", text, re.IGNORECASE | re.ASCII):
+        found.values["."][cell] = found.values[","][cell] = float(text)
+    elif parts := _MARKED.fullmatch(text):
+        body = parts["sign"] + parts["body"].strip()
+        marks = [mark for mark, grammar in _GRAMMARS.items() if grammar.fullmatch(body)]
+        for mark in marks:
+            found.values[mark][cell] = float(
+                re.sub(rf"[^-+\deE{mark}]", "", body).replace(",", ".")
+            )
+        if marks and (parts["flag"] or parts["currency"]):
+            found.flagged.append(cell)
 
 
 def looks_numeric(cell: Cell) -> bool:
-    """Whether a cell is a number, or is trying to be one, as ``<5`` and ``(12)`` are."""
-    near = r"[<>≤≥~≈]=? ?[\d.,]+%?|\([\d.,]+\)|[\d.,]+-"
-    return numeral(cell) is not None or re.fullmatch(near, str(cell)) is not None
+    """Whether a cell is a number, or is trying to be one, as ``<5`` and ``12.3 e`` are."""
+    return any(numerals([cell]).values.values()) or _NEAR.fullmatch(str(cell)) is not None

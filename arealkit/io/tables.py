@@ -1,15 +1,18 @@
 """Reading a table as people save it."""
 
-from collections.abc import Collection, Iterable
+import warnings
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from arealkit._checks import check_choice, check_integer, listing, warn
+from arealkit._checks import ArealWarning, check_choice, check_integer, listing, warn
 from arealkit._files import MB, FileName, check_size, decode, existing, marked_encoding
 from arealkit.io import delimited, workbooks
-from arealkit.io.columns import Column, Decimals, decimal_mark
+from arealkit.io.columns import Column, decimal_mark
 from arealkit.io.layout import Table, find_table
+from arealkit.io.numerals import looks_numeric
 from arealkit.io.rows import Row, as_text
 
 #: The most that a file of text may hold.
@@ -64,7 +67,7 @@ def read_table(
     check_choice("decimal", decimal, (None, ".", ","))
     if header is not None:
         check_integer("header", header, 1)
-    words = [missing] if isinstance(missing, str | int | float) else missing
+    words = [missing] if isinstance(missing, str | int | float) else missing or ()
     content = _text_of(path, encoding)
     try:
         if content is None:
@@ -79,6 +82,22 @@ def read_table(
     if remarks := [*_on_rows(table, separator), *remarks]:
         warn("\n- ".join([f"In {path.name}:", *remarks]))
     return frame
+
+
+def read_reworded(path: FileName, reword: Callable[[str], str], **options: Any) -> pd.DataFrame:
+    """`read_table`, for a caller whose users give its options in another way.
+
+    `reword` rewrites each message that asks for one.
+    """
+    path = existing(path)
+    with warnings.catch_warnings(record=True, action="always", category=ArealWarning) as caught:
+        try:
+            table = read_table(path, **options)
+        except ValueError as error:
+            raise ValueError(reword(str(error))) from None
+    for warning in caught:
+        warn(reword(str(warning.message)))
+    return table
 
 
 def _text_of(path: Path, encoding: str | None) -> str | None:
@@ -107,16 +126,14 @@ def _typed(
     decimal: str | None,
     separator: str | None,
 ) -> tuple[pd.DataFrame, list[str]]:
-    if isinstance(text, bool | str):
+    if text is None or isinstance(text, bool | str):
         text = list(table.columns) if text is True else [text] if text else []
     verbatim = {column_named(name, table.columns, "it") for name in text}
     lines = [row.line for row in table.body]
-    columns: list[Column | Decimals] = []
-    for name, j in table.columns.items():
-        cells, plain = [row.at(j) for row in table.body], None
-        if not (missing or name in verbatim or decimal == ","):
-            plain = Decimals.of(name, cells)
-        columns.append(plain or Column(name, cells, lines, missing, name in verbatim))
+    columns = [
+        Column(name, [row.at(j) for row in table.body], lines, missing, name in verbatim)
+        for name, j in table.columns.items()
+    ]
     usual, remarks = (decimal, []) if decimal else decimal_mark(columns, separator)
     data = {}
     for column in columns:
@@ -145,4 +162,14 @@ def _on_rows(table: Table, separator: str | None) -> list[str]:
     width = max(table.columns.values()) + 1
     if separator and (short := [row for row in table.body if len(row.cells) < width]):
         remarks.append(f"too few cells, so the last columns are taken as missing: {some(short)}")
+    if separator and len(table.columns) == 1 and _is_spaced(table):
+        remarks.append('there is only one column; if spaces part the cells, pass separator=" "')
     return remarks
+
+
+def _is_spaced(table: Table) -> bool:
+    """Whether every row has a number among as many words as the only name has."""
+    count = len(next(iter(table.columns)).split())
+    rows = [as_text(row.at(0)).split() for row in table.body[:50]]
+    fit = [len(words) == count and any(map(looks_numeric, words)) for words in rows]
+    return count > 1 and bool(fit) and all(fit)

@@ -205,3 +205,63 @@ def test_joins_that_cannot_be_made(areas, table, on, message):
 def test_a_map_with_duplicate_keys(areas):
     with pytest.raises(ValueError, match="duplicate keys in 'name': 'a'.*dissolve"):
         ak.read_areas(areas.assign(name=list("aabc")), on="name")
+
+
+def features(path, ids, ring=((0, 0), (1, 0), (1, 1), (0, 0)), **properties):
+    shape = {"type": "Polygon", "coordinates": [ring]}
+    items = [{"type": "Feature", "id": i, "properties": properties, "geometry": shape} for i in ids]
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": items}))
+    return path
+
+
+@pytest.mark.parametrize("ids", [[1003, 1001], [7, 7], ["01", "02"]])
+def test_geojson_keeps_its_ids_and_codes_that_look_like_dates(tmp_path, ids):
+    found = ak.read_areas(features(tmp_path / "a.geojson", ids, plot="10/11/03"))
+    assert found["id"].tolist() == ids and found["plot"].tolist() == ["10/11/03"] * 2
+
+
+def test_a_geopackage_keeps_a_code_that_is_its_primary_key(areas, tmp_path):
+    areas.assign(fips=[11, 13, 15, 17]).to_file(tmp_path / "a.gpkg", FID="fips")
+    assert ak.read_areas(tmp_path / "a.gpkg", on="fips")["name"][13] == NAMES[1]
+
+
+def test_an_open_outline_is_closed(tmp_path):
+    path = features(tmp_path / "a.geojson", [0], [(0, 0), (1, 0), (1, 1), (0, 1)])
+    with pytest.warns(ak.ArealWarning, match="do not end where they begin"):
+        assert ak.read_areas(path).geometry[0].equals(box(0, 0, 1, 1))
+
+
+def test_a_layer_of_topojson_must_be_chosen(tmp_path):
+    def layer(name):
+        shape = {"type": "Polygon", "arcs": [[0]], "properties": {"kind": name}}
+        return {"type": "GeometryCollection", "geometries": [shape]}
+
+    layers = {name: layer(name) for name in ("states", "counties")}
+    whole = {"type": "Topology", "objects": layers, "arcs": [[[0, 0], [1, 0], [1, 1], [0, 0]]]}
+    (path := tmp_path / "a.json").write_text(json.dumps(whole))
+    with pytest.raises(ValueError, match="'states', 'counties'. Choose one with layer="):
+        ak.read_areas(path)
+    assert ak.read_areas(path, layer="counties", crs=4326)["kind"][0] == "counties"
+
+
+def test_a_shapefile_whose_parts_do_not_fit(areas, tmp_path):
+    areas.to_file(tmp_path / "a.shp")
+    (tmp_path / "a.prj").write_text('GEOGCS["x",DAT')
+    with pytest.warns(ak.ArealWarning, match=".prj part of a.shp is damaged"):
+        same(ak.read_areas(tmp_path / "a.shp", crs=areas.crs), areas)
+    areas[1:].to_file(tmp_path / "b.shp")
+    (tmp_path / "b.dbf").replace(tmp_path / "a.dbf")
+    with pytest.raises(ValueError, match="4 shapes, but its .dbf part has 3 rows"):
+        ak.read_areas(tmp_path / "a.shp")
+
+
+def test_a_list_is_a_key_of_several_columns(areas):
+    areas = areas.assign(state=[1, 1, 2, 2], county=[1, 2, 1, 2])
+    table = pd.DataFrame({"state": [2, 2, 1, 1], "county": [2, 1, 2, 1], "y": [4, 3, 2, 1]})
+    assert ak.read_areas(areas, table, on=["state", "county"])["y"].tolist() == [1, 2, 3, 4]
+
+
+def test_an_option_for_the_table_is_said_to_be_read_tables(areas, tmp_path):
+    (tmp_path / "t.csv").write_text("code,y\n01001,<5\n01003,7\n")
+    with pytest.raises(ValueError, match="(?s)missing=.*ak.read_table"):
+        ak.read_areas(areas, tmp_path / "t.csv", on="code")

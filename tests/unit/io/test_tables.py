@@ -103,6 +103,8 @@ def test_forms_that_are_mended_with_a_warning(read, content, said):
         (CLEAN.replace(",12,", ",<5,"), r"'cases'.*'<5' \(line 2\).*missing="),
         (CLEAN.replace("21.99", "about 22"), r"'about 22' \(line 2\)"),
         (CLEAN.replace("-0.5", "(0.5)"), r"'\(0.5\)' \(line 5\)"),
+        ("a,b\nx,12.3 e\ny,14.1 p\n", r"'12.3 e' \(line 2\)"),
+        ("a,b\nx,12.3 (10.1-14.2)\ny,9.5 ±1.1\n", r"'9.5 ±1.1' \(line 3\)"),
         (CLEAN.replace(",12,", ",12²,"), "'12²'"),
         (CLEAN.replace("-0.5", '"0,5"'), "both a decimal point and a decimal comma"),
         (CLEAN.replace('"', ""), "line 3 has 6 cells"),
@@ -125,6 +127,7 @@ def test_the_options_that_the_messages_ask_for(read):
     assert read("a;b\nx;1.234\ny;987\n", decimal=".")["b"].tolist() == [1.234, 987]
     assert read("a,b\nМосква,1\n".encode("cp1251"), encoding="cp1251")["a"][0] == "Москва"
     assert read("a,b\nx,<5\ny,7\nz,-999\n", missing=["<5", -999])["b"].isna().sum() == 2
+    assert read("a,b\nx,-999.0\ny,7.5\n", missing=-999, text=None)["b"].isna().sum() == 1
     assert read("a,b\nx,<5\ny,7\n", text="b")["b"].tolist() == ["<5", "7"]
     assert list(read("area,0,5\nx,1,2\ny,3,4\n", header=1)) == ["area", "0", "5"]
     assert read("a b\nx 1\n", separator=" ")["b"][0] == 1
@@ -137,6 +140,11 @@ def test_guesses_are_owned_up_to(read):
         assert read('a,b\nx,"1,234"\ny,987\n')["b"].tolist() == [1234, 987]
     with pytest.warns(ak.ArealWarning, match="'-999'.*missing="):
         assert read("a,b\nx,-999\ny,7\n")["b"].tolist() == [-999, 7]
+    with pytest.warns(ak.ArealWarning, match="'-666666666' .line 3"):
+        read("a,b\nx,-2.5\ny,-666666666\n")
+    assert read("a,lon\nx,-99\ny,-98.5\n", missing=None)["lon"].tolist() == [-99, -98.5]
+    with pytest.warns(ak.ArealWarning, match='separator=" "'):
+        read("a b\nx 1\ny 2\n")
 
 
 def test_a_table_from_pandas_comes_back_to_the_last_digit(read):
