@@ -7,7 +7,7 @@ book's.
 
 from arealkit.plot.classing import class_breaks
 from arealkit.plot.diagnostics import correlogram, funnel, moran_scatter, permutation_histogram
-from arealkit.plot.furniture import north_arrow, outline, scale_bar
+from arealkit.plot.furniture import name_areas, north_arrow, outline, scale_bar
 from arealkit.plot.graphs import cells, neighbor_graph
 from arealkit.plot.interactive import Slider, slider
 from arealkit.plot.maps import choropleth, choropleths, cluster_map
@@ -39,6 +39,7 @@ __all__ = [
     "funnel",
     "impacts",
     "moran_scatter",
+    "name_areas",
     "neighbor_graph",
     "north_arrow",
     "outline",

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter
 from scipy.stats import norm, poisson
 
 from arealkit._checks import check_probability
@@ -13,7 +14,7 @@ from arealkit._labels import Values
 from arealkit.explore.global_tests import GlobalTest
 from arealkit.explore.inference import checked_variable
 from arealkit.explore.rates import counts_and_exposure
-from arealkit.plot.style import BLUE, GREY, INK, RED, axes, literal
+from arealkit.plot.style import BLUE, GREY, HALO, INK, RED, axes, literal
 from arealkit.weights.core import Weights
 
 
@@ -26,6 +27,7 @@ def _name_points(ax: Axes, x: pd.Series, y: pd.Series, labels: Iterable[Hashable
         ax.annotate(
             literal(label), (x[label], y[label]), (-2, -12) if leftwards else (5, 2),
             textcoords="offset points", ha="right" if leftwards else "left", fontsize="small",
+            path_effects=[HALO],
         )  # fmt: skip
 
 
@@ -62,7 +64,10 @@ def moran_scatter(
     _name_points(ax, z, lag, annotate)
     name = getattr(y, "name", None) or "y"
     ax.set(xlabel=f"{literal(name)} minus its mean", ylabel=f"Spatial lag ({w.style})")
-    ax.legend(loc="lower center", frameon=False, handlelength=1, handletextpad=0.4, borderaxespad=0)
+    ax.legend(
+        loc="lower center", frameon=True, edgecolor="none", framealpha=1, borderpad=0.15,
+        handlelength=1, handletextpad=0.4, borderaxespad=0.2,
+    )  # fmt: skip
     return ax
 
 
@@ -155,6 +160,9 @@ def funnel(
     ax.axhline(per * pooled, color=INK, linewidth=0.8)
     ax.scatter(n, per * y / n, color=BLUE, alpha=0.8, linewidth=0, s=22)
     ax.set(xscale="log", xlabel="Population", ylabel="Rate" if per == 1 else f"Rate per {per:,g}")
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 3) if n.max() < 300 * n.min() else (1,)))
+    ax.xaxis.set_major_formatter("{x:,.10g}")
+    ax.xaxis.set_minor_formatter(NullFormatter())
     _name_points(ax, n, per * y / n, annotate)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
     return ax

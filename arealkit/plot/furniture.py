@@ -1,5 +1,6 @@
-"""What every map has: its frame, its outlines, a scale bar and a north arrow."""
+"""What every map has: its frame, its outlines, place names, a scale bar and a north arrow."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import geopandas as gpd
@@ -14,7 +15,7 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from arealkit._checks import check_column, listing, warn
 from arealkit._labels import Values, as_series, check_unique, reorder
-from arealkit.plot.style import INK, LAND, axes
+from arealkit.plot.style import HALO, INK, LAND, axes, literal
 
 
 def check_map(gdf: object) -> None:
@@ -91,6 +92,35 @@ def outline(gdf: gpd.GeoDataFrame, *, ax: Axes | None = None) -> Axes:
     """
     ax = map_axes(gdf, ax)
     fill(ax, gdf, **LAND)
+    return ax
+
+
+def name_areas(ax: Axes, gdf: gpd.GeoDataFrame, offsets: Mapping[Any, tuple[float, float]]) -> Axes:
+    """Name some areas on a map of `gdf`, each at the end of a line that starts inside it.
+
+    `offsets` says, for each area's label, how many points to the right and up its name goes.
+
+    Examples
+    --------
+    >>> scotland = ak.datasets.load("scotland")
+    >>> ax = ak.plot.name_areas(ak.plot.outline(scotland), scotland, {"Glasgow": (-50, -20)})
+    >>> (name,) = ax.texts
+    >>> from shapely import Point
+    >>> name.get_text(), scotland.geometry["Glasgow"].contains(Point(name.xy))
+    ('Glasgow', True)
+    """
+    check_map(gdf)
+    if unknown := [label for label in offsets if label not in gdf.index]:
+        raise ValueError(f"These areas are not on the map: {listing(unknown)}.")
+    line = {"arrowstyle": "-", "color": INK, "linewidth": 0.7, "shrinkA": 0, "shrinkB": 0}
+    for label, point in gdf.geometry.loc[list(offsets)].representative_point().items():
+        right, up = offsets[label]
+        ax.plot(point.x, point.y, "o", color=INK, markeredgecolor="white", markersize=4)
+        ax.annotate(
+            literal(label), (point.x, point.y), (right, up), textcoords="offset points",
+            ha="left" if right > 0 else "right" if right < 0 else "center", va="center",
+            fontsize="small", color=INK, path_effects=[HALO], arrowprops=line,
+        )  # fmt: skip
     return ax
 
 

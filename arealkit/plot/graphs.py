@@ -67,7 +67,8 @@ def cells(
     texts = [literal(label) for label in gdf.index]
     if values is not None:
         y = as_numbers(column(gdf, values), "values", allow_missing=True)
-        texts = [f"{text}\n{number(value)}" for text, value in zip(texts, y, strict=True)]
+        shown = [number(value).replace("-", "\N{MINUS SIGN}") for value in y]
+        texts = [f"{text}\n{value}" for text, value in zip(texts, shown, strict=True)]
     ax = map_axes(gdf, axes(ax, (2.4, 2.4)))
     shaded = np.where(gdf.index.isin(gdf.loc[list(highlight)].index), "#bcdff5", "white")
     fill(ax, gdf, color=shaded, edgecolor=INK, linewidth=1)
