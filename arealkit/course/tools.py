@@ -8,7 +8,7 @@ import sys
 import sysconfig
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 Arguments = argparse.Namespace
 
@@ -31,12 +31,15 @@ def require_extra(module: str, extra: str) -> None:
         )
 
 
-def run_python(*arguments: str | Path, cwd: Path | None = None) -> int:
-    """Run this Python, and return its exit status.
+def run_python(
+    *arguments: str | Path, cwd: Path | None = None, errors: IO[bytes] | None = None
+) -> int:
+    """Run this Python, and return its exit status. `errors` is a file for its standard error.
 
     Notebooks that it executes draw their figures inline, whatever backend the caller has chosen.
     nbgrader calls other programs by name, so they are put on the PATH as activation would.
     """
     environment = {key: value for key, value in os.environ.items() if key != "MPLBACKEND"}
     environment["PATH"] = os.pathsep.join([sysconfig.get_path("scripts"), *os.get_exec_path()])
-    return subprocess.run([sys.executable, *arguments], cwd=cwd, env=environment).returncode
+    command = [sys.executable, *arguments]
+    return subprocess.run(command, cwd=cwd, env=environment, stderr=errors).returncode

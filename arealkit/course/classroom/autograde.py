@@ -12,6 +12,7 @@ from typing import Any
 
 import nbformat
 from nbformat import NotebookNode
+from nbformat.v4 import new_code_cell
 
 from arealkit._checks import check_integer, listing
 from arealkit._progress import progress_bar
@@ -26,11 +27,12 @@ from arealkit.course.classroom.folder import (
     write_record,
 )
 from arealkit.course.classroom.recording import record
-from arealkit.course.classroom.restoring import Master
+from arealkit.course.classroom.restoring import Master, handed_out, tag
 from arealkit.course.classroom.submission import (
     MOST_BYTES,
     choose_notebook,
     files_in,
+    fingerprint,
     is_notebook,
     read_cells,
 )
@@ -65,25 +67,29 @@ class _Job:
     def record_name(self) -> str:
         return f"grading/{self.name}/{self.student}"
 
+    def handed_in(self) -> dict[PurePosixPath, Path]:
+        return files_in(self.course / "submitted" / self.student / self.name)
+
     def files(self) -> dict[PurePosixPath, Path]:
         """What was handed in, and the assignment's own data files in place of any copies."""
-        handed_in = files_in(self.course / "submitted" / self.student / self.name)
+        handed_in = self.handed_in()
         if sum(path.stat().st_size for path in handed_in.values()) > MOST_BYTES:
             raise ValueError(f"the files come to more than {MOST_BYTES / 1e6:g} MB")
         ours = files_in(self.course / "source" / self.name)
         return handed_in | {key: path for key, path in ours.items() if not is_notebook(key)}
 
-    def digest(self) -> str:
-        """It changes if the submission, the tests or the student's seed does."""
+    def digests(self) -> dict[str, str]:
+        """One of the submission, and one of all that its marks depend on."""
         tests = [
             (cell.source, cell.metadata.nbgrader.get("points"))
             for master in self.masters.values()
             for cell in master.cells.values()
         ]
-        digest = hashlib.sha256(ascii([tests, self.given_seeds.get(self.student)]).encode())
-        for key, path in self.files().items():
-            digest.update(ascii(str(key)).encode() + path.read_bytes())
-        return digest.hexdigest()
+        inputs = [tests, self.given_seeds.get(self.student), fingerprint(self.files())]
+        return {
+            "submission": fingerprint(self.handed_in()),
+            "digest": hashlib.sha256(ascii(inputs).encode()).hexdigest(),
+        }
 
 
 def grade(
@@ -167,9 +173,9 @@ def _strays(course: Path) -> list[str]:
 
 def _run(job: _Job, runner: Runner, force: bool) -> tuple[dict[str, NotebookNode], dict[str, Any]]:
     """The executed notebooks, or none if the work is graded already; and what to record."""
-    before, digest = read_record(job.course, job.record_name), job.digest()
+    before, digests = read_record(job.course, job.record_name), job.digests()
     graded = job.course / "autograded" / job.student / job.name
-    if not force and before.get("digest") == digest and graded.is_dir():
+    if not force and digests.items() <= before.items() and graded.is_dir():
         return {}, before
     files, notebooks, notes = job.files(), {}, []
     wanted = [f"{name}.ipynb" for name in job.masters]
@@ -181,7 +187,7 @@ def _run(job: _Job, runner: Runner, force: bool) -> tuple[dict[str, NotebookNode
         except ValueError as error:
             notes.append(str(error))
             continue
-        notes += misnamed + damaged + mended + _give_seed(notebooks[name], master, job)
+        notes += misnamed + damaged + mended + _give_seed(notebooks[name], cells, master, job)
     if not notebooks:
         raise ValueError("; ".join(notes))
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
@@ -191,20 +197,23 @@ def _run(job: _Job, runner: Runner, force: bool) -> tuple[dict[str, NotebookNode
         for notebook in notebooks.values():
             notes += runner.run(notebook, Path(folder))
             nbformat.validate(notebook)
-    return notebooks, {"digest": digest, "notes": notes}
+    return notebooks, digests | {"notes": notes}
 
 
-def _give_seed(notebook: NotebookNode, master: Master, job: _Job) -> list[str]:
-    """Put in the student's own seed, with a note if they worked with another."""
-    own = job.given_seeds.get(job.student, seeds.seed_in(master.released))
-    if own is None:
+def _give_seed(
+    notebook: NotebookNode, given: list[NotebookNode], master: Master, job: _Job
+) -> list[str]:
+    """Put in the student's own seed, with a note if the cells that they gave set another."""
+    if not (common := seeds.seeds_in(master.released.cells)):
         return []
-    used = seeds.seed_in(notebook)
+    own, used = job.given_seeds.get(job.student, common[0]), seeds.seeds_in(given)
+    if not seeds.seeds_in(cell for cell in notebook.cells if not tag(cell)):
+        notebook.cells.insert(0, handed_out(new_code_cell(f"DATA_SEED = {own}")))
     seeds.set_seed(notebook, own)
-    if used in (own, None):
+    if own in used or not used:
         return []
-    whose = "another student's" if used in job.given_seeds.values() else "not the one given"
-    return [f"its DATA_SEED is {used}, which is {whose}; it was graded with {own}"]
+    whose = "another student's" if used[0] in job.given_seeds.values() else "not the one given"
+    return [f"its DATA_SEED is {used[0]}, which is {whose}; it was graded with {own}"]
 
 
 def _finish(job: _Job, future: Any, gradebook: Any, grading: Grading) -> None:

@@ -19,6 +19,16 @@ def _say(heading: str, lines: list[str], file: Any = None) -> None:
         print(heading, *map(printable, lines), sep="\n  ", file=file)
 
 
+def _reading(args: Arguments) -> dict[str, Any]:
+    return {"encoding": args.encoding, "header": args.header, "sheet": args.sheet}
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--encoding", help="such as cp1252, if the file is not in UTF-8")
+    parser.add_argument("--header", type=int, metavar="LINE", help="the line of column names")
+    parser.add_argument("--sheet", metavar="NAME", help="in a workbook with several tables")
+
+
 def _list(args: Arguments) -> bool:
     print(*classroom.assignments(args.course or folder.BUNDLED), sep="\n")
     return True
@@ -35,7 +45,7 @@ def _add(args: Arguments) -> bool:
 
 
 def _roster(args: Arguments) -> bool:
-    print(printable(classroom.import_roster(args.course, args.file, args.id, args.encoding)))
+    print(printable(classroom.import_roster(args.course, args.file, args.id, **_reading(args))))
     return True
 
 
@@ -54,7 +64,8 @@ def _collect(args: Arguments) -> bool:
     intake = classroom.collect(args.course, args.name, args.export, args.replace, args.student)
     _say("Collected:", [f"{student} <- {path}" for student, path in intake.taken.items()])
     print(f"{len(intake.taken)} collected, {len(intake.unchanged)} there already.")
-    _say("Not collected:", intake.problems, sys.stderr)
+    _say("Passed over, as no notebook and no known student's:", intake.passed_over)
+    _say("To look at:", intake.problems, sys.stderr)
     return not intake.problems
 
 
@@ -71,12 +82,14 @@ def _grade(args: Arguments) -> bool:
     print(f"{len(done.graded)} graded, {len(done.skipped)} unchanged since they were graded.")
     _say("Graded, with notes:", done.notes)
     _say("Not graded:", done.problems, sys.stderr)
+    if done.problems:
+        print("To grade another file, collect it with --student ID --replace.", file=sys.stderr)
     return not done.problems
 
 
 def _marks(args: Arguments) -> bool:
     if args.source:
-        changed = classroom.read_marks(args.course, args.name, args.source, args.encoding)
+        changed = classroom.read_marks(args.course, args.name, args.source, **_reading(args))
         print(f"Entered the marks of {args.source}: {changed} changed.")
     else:
         sheet = classroom.write_marks(args.course, args.name, args.to, args.force)
@@ -88,6 +101,7 @@ def _mark(args: Arguments) -> bool:
     classroom.enter_mark(
         args.course, args.name, args.student, args.mark, args.question, args.comment
     )
+    print(printable(f"Entered {args.mark} for {args.student}."))
     return True
 
 
@@ -101,8 +115,9 @@ def _feedback(args: Arguments) -> bool:
 
 def _export(args: Arguments) -> bool:
     target = args.to or args.course / "grades.csv"
-    classroom.export(args.course, target, args.force, args.wide)
+    pending = classroom.export(args.course, target, args.force, args.wide)
     print(f"Wrote {target}")
+    _say("These scores are not final:", pending)
     return True
 
 
@@ -155,7 +170,7 @@ def add_commands(commands: Any) -> None:
     parser = step("roster", "import a class list from CSV, TSV or xlsx", _roster)
     parser.add_argument("file", type=Path, metavar="FILE")
     parser.add_argument("--id", metavar="COLUMN", help="the column of student IDs")
-    parser.add_argument("--encoding", help="such as cp1252, if the file is not in UTF-8")
+    _add_reading(parser)
 
     text = "write the students' notebooks to DIR/release"
     parser = step("release", text, _release, "any", "release again")
@@ -187,7 +202,7 @@ def add_commands(commands: Any) -> None:
     text = ".xlsx or .csv (default: DIR/marking/ASSIGNMENT.xlsx)"
     way.add_argument("--to", type=Path, metavar="FILE", help=text)
     way.add_argument("--from", type=Path, dest="source", metavar="FILE", help="a filled-in sheet")
-    parser.add_argument("--encoding", help="such as cp1252, if the file is not in UTF-8")
+    _add_reading(parser)
 
     parser = step("mark", "enter one mark", _mark, "one")
     parser.add_argument("student", metavar="ID")

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path, PurePosixPath, PureWindowsPath
 
+from arealkit._checks import listing
 from arealkit.course.classroom.folder import assignments
 from arealkit.course.classroom.owners import Claim, Owners
 from arealkit.course.classroom.roster import FIT_ID
@@ -25,6 +26,8 @@ from arealkit.course.classroom.submission import (
 #: The most files, and bytes once unpacked, in one export.
 MOST_FILES, MOST_IN_ALL = 100_000, 20_000_000_000
 
+Content = dict[PurePosixPath, bytes]
+
 
 @dataclass(frozen=True)
 class _Entry:
@@ -37,11 +40,15 @@ class _Entry:
 
 @dataclass(frozen=True)
 class Intake:
-    """What `collect` did: the file taken for each student, and a line for each that was not."""
+    """What `collect` did: the file taken for each student, and a line for each that was not.
+
+    `passed_over` are the files that are neither a notebook nor a known student's.
+    """
 
     taken: dict[str, str] = field(default_factory=dict)
     unchanged: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+    passed_over: list[str] = field(default_factory=list)
 
 
 def collect(
@@ -50,7 +57,8 @@ def collect(
     """Copy each student's files, byte for byte, to ``submitted/<student>/<assignment>/``.
 
     A different submission that is already there stays, unless `replace` moves it to
-    ``superseded/``. With `student`, everything in `export` is theirs.
+    ``superseded/``. With `student`, everything in `export` is theirs, and only then can a version
+    that was superseded come back.
     """
     (name,) = assignments(course, [assignment])
     owners, intake = Owners(course, name), Intake()
@@ -66,22 +74,48 @@ def collect(
         if not any(is_notebook(entry.path) for entry in entries):
             raise ValueError(f"{export} holds no notebook. {' '.join(intake.problems)}".strip())
         wrapper = _wrapper([entry.path for entry in entries], None if student else owners)
+        if student:
+            _check_theirs(student, [entry.path.relative_to(wrapper) for entry in entries], owners)
         for entry in entries:
             path = entry.path.relative_to(wrapper)
             try:
                 claim = Claim(student, path) if student else owners.claim(path)
             except ValueError as error:
-                if str(path) != "index.html":  # a platform's list of what it has exported
+                if is_notebook(path):
                     intake.problems.append(f"{entry.path}: {error}. Collect it with --student.")
+                else:
+                    intake.passed_over.append(str(entry.path))
                 continue
             if claim.path.parts:  # or else it is a platform's receipt
                 work[claim.student].append((claim, entry))
         for owner, files in sorted(work.items()):
+            if owner not in owners.ids and not any(is_notebook(claim.path) for claim, _ in files):
+                intake.passed_over.extend(str(entry.path) for _, entry in files)
+                continue
             try:
-                _store(course, name, owner, files, replace, intake)
+                content, notebooks = _latest(files, course / "source" / name)
+                if _store(course, name, owner, content, replace, revive=bool(student)):
+                    intake.taken[owner] = ", ".join(notebooks or map(str, content))
+                else:
+                    intake.unchanged.append(owner)
+                if not notebooks:
+                    raise ValueError(f"there is no notebook, only {listing(map(str, content))}.")
             except (ValueError, OSError) as error:
                 intake.problems.append(f"{owner}: {error}")
     return intake
+
+
+def _check_theirs(student: str, paths: list[PurePosixPath], owners: Owners) -> None:
+    """Refuse to file a whole class's work under one student."""
+    notebooks, named = list(filter(is_notebook, paths)), set()
+    for path in notebooks:
+        with suppress(ValueError):
+            named.add(owners.claim(path).student)
+    if len(notebooks) > 1 and (others := named & owners.ids - {student}):
+        raise ValueError(
+            f"This also holds the work of {listing(sorted(others))}. "
+            f"Unpack it, and collect the file of {student} by itself."
+        )
 
 
 def _entries(export: Path, stack: ExitStack, problems: list[str]) -> list[_Entry]:
@@ -139,23 +173,15 @@ def _wrapper(paths: list[PurePosixPath], owners: Owners | None) -> PurePosixPath
     return wrapper
 
 
-def _store(
-    course: Path,
-    name: str,
-    student: str,
-    files: list[tuple[Claim, _Entry]],
-    replace: bool,
-    intake: Intake,
-) -> None:
-    attempts = [claim.attempt for claim, _ in files if is_notebook(claim.path)]
-    if not attempts:
-        raise ValueError(f"there is no notebook, only {files[0][1].path}.")
-    files = [(claim, entry) for claim, entry in files if claim.attempt == max(attempts)]
+def _latest(files: list[tuple[Claim, _Entry]], source: Path) -> tuple[Content, list[str]]:
+    """A student's last attempt, as it is to be stored, and the names that its notebooks came by."""
+    last = max((is_notebook(claim.path), claim.attempt) for claim, _ in files)[1]
+    files = [(claim, entry) for claim, entry in files if claim.attempt == last]
     if sum(entry.size for _, entry in files) > MOST_BYTES:
         raise ValueError(f"the files come to more than {MOST_BYTES / 1e6:g} MB.")
     notebooks = [entry for claim, entry in files if is_notebook(claim.path)]
-    expected = list((course / "source" / name).glob("*.ipynb"))
-    content: dict[PurePosixPath, bytes] = {}
+    expected = list(source.glob("*.ipynb"))
+    content: Content = {}
     for claim, entry in files:
         # nbgrader finds a notebook by its name.
         lone = len(expected) == 1 and notebooks == [entry]
@@ -165,12 +191,26 @@ def _store(
         if path in content:
             raise ValueError(f"two files are called {path}. Collect one with --student.")
         content[path] = entry.read()
+    return content, [str(entry.path) for entry in notebooks]
 
-    target = course / "submitted" / student / name
-    if present := {key: path.read_bytes() for key, path in files_in(target).items()}:
-        if present == content:
-            intake.unchanged.append(student)
-            return
+
+def _content_of(folder: Path) -> Content:
+    return {key: path.read_bytes() for key, path in files_in(folder).items()}
+
+
+def _store(
+    course: Path, name: str, student: str, content: Content, replace: bool, revive: bool
+) -> bool:
+    """File a submission, and return whether it is new. Only `revive` brings back an old one."""
+    target, shelf = (course / step / student / name for step in ("submitted", "superseded"))
+    present = _content_of(target)
+    if content == present:
+        return False
+    if present and not revive and content in map(_content_of, shelf.glob("*")):
+        raise ValueError("this version was superseded. To go back, use --student and --replace.")
+    if any(map(is_notebook, present)):
+        if not any(map(is_notebook, content)):
+            raise ValueError("the new files hold no notebook, so the submission there stays.")
         if not replace:
             raise ValueError("a different submission is there already. Use --replace.")
     with tempfile.TemporaryDirectory(dir=course, prefix=".collecting-") as folder:
@@ -179,10 +219,10 @@ def _store(
             (draft / path).parent.mkdir(parents=True, exist_ok=True)
             (draft / path).write_bytes(data)
         if target.exists():
-            _set_aside(target, course / "superseded" / student / name)
+            _set_aside(target, shelf)
         target.parent.mkdir(parents=True, exist_ok=True)
         shutil.move(draft, target)
-    intake.taken[student] = ", ".join(str(entry.path) for entry in notebooks)
+    return True
 
 
 def _set_aside(old: Path, shelf: Path) -> None:

@@ -1,16 +1,16 @@
 """Marks for written answers: one at a time, or through a spreadsheet."""
 
 import math
+import re
 from pathlib import Path
 from typing import Any
 
-import arealkit as ak
-from arealkit._checks import listing
+from arealkit._checks import listing, warn
 from arealkit.course.classroom.folder import having_work, open_gradebook
 from arealkit.course.classroom.results import Mark, Task, graded_work
-from arealkit.course.classroom.sheets import write_sheet
+from arealkit.course.classroom.sheets import read_sheet, write_sheet
 
-COLUMNS = ["assignment", "student", "question", "answer", "out_of", "mark", "comment"]
+COLUMNS = ["assignment", "student", "question", "answer", "out_of", "mark", "comment", "status"]
 GRADE_FIRST = "Run 'arealkit course grade' first."
 
 #: For each student, each cell that carries marks, with its task.
@@ -23,10 +23,14 @@ def write_marks(
     """Write a sheet of the written answers, with the marks so far and room for more."""
     (name,) = having_work(course, [assignment], "autograded", GRADE_FIRST)
     target = target or course / "marking" / f"{name}.xlsx"
+    if target.exists() and not force:
+        raise ValueError(
+            f"{target} exists. Enter its marks with --from before you replace it with --force."
+        )
     with open_gradebook(course) as gradebook:
         rows = [
-            [name, student, question, task.answer.source, mark.grade.max_score]
-            + [mark.grade.manual_score, task.comment.manual_comment]
+            [name, student, question, _answer(task), mark.grade.max_score]
+            + [mark.grade.manual_score, task.comment.manual_comment, _status(mark.grade)]
             for student, cells in _cells(course, name, gradebook).items()
             for question, (task, mark) in cells.items()
             if mark.by_hand
@@ -35,20 +39,40 @@ def write_marks(
     return target
 
 
-def read_marks(course: Path, assignment: str, sheet: Path, encoding: str | None = None) -> int:
+def _status(grade: Any) -> str:
+    if grade.manual_score is None:
+        return "to mark" if grade.needs_manual_grade else "no answer"
+    return "changed since marking" if grade.needs_manual_grade else "marked"
+
+
+def _answer(task: Task) -> str:
+    """An answer, with whatever the student wrote in further cells beside it."""
+    further = [c.source for c in task.added if _gist(c.source) not in _gist(task.answer.source)]
+    return "\n\n".join([task.answer.source, *further])
+
+
+def _gist(text: str) -> str:
+    """As much of a text as is sure to come back from a spreadsheet."""
+    return re.sub("[^A-Za-z0-9]", "", text)[:10_000]
+
+
+def read_marks(course: Path, assignment: str, path: Path, **options: Any) -> int:
     """Enter the marks and comments of a sheet, and return how many rows changed anything.
 
-    A blank leaves what the gradebook has. If any row is unfit, nothing is entered.
+    A blank leaves what the gradebook has. If any row is unfit, nothing is entered. `options` are
+    those of `read_table`.
     """
     (name,) = having_work(course, [assignment], "autograded", GRADE_FIRST)
-    table = ak.read_table(sheet, text=True, encoding=encoding).fillna("")
+    table = read_sheet(path, **options)
     table.columns = [str(column).casefold() for column in table.columns]
     if not {"student", "mark"} <= set(table.columns):
         raise ValueError(
-            f"{sheet.name} needs columns 'student' and 'mark'; it has {listing(table)}."
+            f"{path.name} needs columns 'student' and 'mark'; it has {listing(table)}."
         )
     if others := set(table.get("assignment", [])) - {name, ""}:
-        raise ValueError(f"{sheet.name} holds marks for {listing(others)}, and not for {name}.")
+        raise ValueError(f"{path.name} holds marks for {listing(others)}, and not for {name}.")
+    if unread := [column for column in table if column not in COLUMNS and any(table[column])]:
+        warn(f"Only 'mark' and 'comment' are entered, and not {listing(unread)}.")
     return _enter(course, name, table.to_dict("records"))
 
 
@@ -74,7 +98,7 @@ def _cells(course: Path, name: str, gradebook: Any) -> Cells:
 
 
 def _enter(course: Path, name: str, rows: list[dict[str, str]]) -> int:
-    faults, changed = [], 0
+    faults, remarks, changed = [], [], 0
     seen: set[tuple[str, int]] = set()
     with open_gradebook(course) as gradebook:
         cells = _cells(course, name, gradebook)
@@ -87,14 +111,29 @@ def _enter(course: Path, name: str, rows: list[dict[str, str]]) -> int:
                 if (student, id(mark)) in seen:
                     raise ValueError(f"{mark.name} is marked twice")
                 seen.add((student, id(mark)))
+                before = mark.grade.manual_score
                 changed += _apply(row, task, mark)
+                remarks += [f"{student}: {said}" for said in _review(row, task, mark, before)]
             except ValueError as error:
                 faults.append(f"{row['student']}: {error}")
         if faults:
             gradebook.db.rollback()
             raise ValueError("\n  ".join(["No marks were entered.", *faults]))
         gradebook.db.commit()
+    for remark in remarks:
+        warn(remark)
     return changed
+
+
+def _review(row: dict[str, str], task: Task, mark: Mark, before: float | None) -> list[str]:
+    """Say if a mark replaced another. If it was given to another answer, it must be given again."""
+    now, said = mark.grade.manual_score, []
+    if before not in (None, now):
+        said.append(f"the mark was {before:g}, and is now {now:g}.")
+    if row["mark"] and row.get("answer") and _gist(row["answer"]) != _gist(_answer(task)):
+        mark.grade.needs_manual_grade = True
+        said.append("the answer has changed since this sheet was written. Mark it again.")
+    return said
 
 
 def _unguarded(text: str) -> str:

@@ -6,17 +6,27 @@ wrote is shown as text.
 
 import hashlib
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from html import escape
 from pathlib import Path
+from typing import Any
 
 from nbformat import NotebookNode
 
-from arealkit.course.classroom.folder import having_work, open_gradebook, write_whole
+from arealkit.course.classroom.folder import having_work, open_gradebook, students_in, write_whole
 from arealkit.course.classroom.marks import GRADE_FIRST
 from arealkit.course.classroom.recording import TIMESTAMP
 from arealkit.course.classroom.reports import full_name
-from arealkit.course.classroom.results import UNATTEMPTED, Mark, Task, Work, complaint, graded_work
+from arealkit.course.classroom.results import (
+    UNATTEMPTED,
+    Mark,
+    Task,
+    Work,
+    complaint,
+    graded_work,
+    is_ungraded,
+    notes_on,
+)
 from arealkit.course.classroom.sheets import printable
 
 HEAD = """<!DOCTYPE html>
@@ -48,19 +58,32 @@ def feedback(
     names = having_work(course, chosen, "autograded", GRADE_FIRST)
     with open_gradebook(course) as gradebook:
         for name in names:
-            for work in graded_work(course, name, gradebook):
-                folder = course / "feedback" / work.student / name
-                for notebook in work.tasks:
-                    path = folder / f"{notebook}.html"
-                    if force or not path.exists() or _is_ours(path.read_bytes()):
-                        write_whole(path, _signed(_page(work, notebook).encode()))
-                        written.append(path)
-                    else:
-                        spared.append(path)
+            for student, notebook, page in _pages(course, name, gradebook):
+                path = course / "feedback" / student / name / f"{notebook}.html"
+                if force or not path.exists() or _is_ours(path.read_bytes()):
+                    write_whole(path, _signed(page.encode()))
+                    written.append(path)
+                else:
+                    spared.append(path)
                 # nbgrader's release_feedback finds a page by this.
-                if (stamp := course / "autograded" / work.student / name / TIMESTAMP).is_file():
-                    write_whole(folder / TIMESTAMP, stamp.read_bytes())
+                if (stamp := course / "autograded" / student / name / TIMESTAMP).is_file():
+                    write_whole(path.with_name(TIMESTAMP), stamp.read_bytes())
     return written, spared
+
+
+def _pages(course: Path, name: str, gradebook: Any) -> Iterator[tuple[str, str, str]]:
+    """The student, notebook and text of each page. Work that could not be graded gets one too."""
+    left = set(students_in(course, "submitted", name))
+    for work in graded_work(course, name, gradebook):
+        left.discard(work.student)
+        for notebook in work.tasks:
+            tasks = map(_task, work.tasks[notebook])
+            about = f"{_text(_who(work))}: {_total(work, notebook)}."
+            yield work.student, notebook, _page(notebook, about, work.notes, *tasks)
+    notebook = gradebook.find_assignment(name).notebooks[0].name
+    for student in sorted(left):
+        if is_ungraded(notes := notes_on(course, name, student)):
+            yield student, notebook, _page(notebook, f"{_text(student)}: no mark yet.", notes)
 
 
 def _signed(page: bytes) -> bytes:
@@ -75,7 +98,12 @@ def _text(value: str) -> str:
     return escape(printable(value))
 
 
-def _page(work: Work, notebook: str) -> str:
+def _who(work: Work) -> str:
+    name = full_name(work.entry.student)
+    return f"{name} ({work.student})" if name else work.student
+
+
+def _total(work: Work, notebook: str) -> str:
     row = next(row for row in work.entry.notebooks if row.name == notebook)
     penalty = row.late_submission_penalty or 0
     total = f"<strong>{row.score - penalty:g} of {row.max_score:g}</strong>"
@@ -83,15 +111,17 @@ def _page(work: Work, notebook: str) -> str:
         total += f", after a penalty of {penalty:g} for lateness"
     if row.needs_manual_grade:
         total += ", with some marking still to do"
-    name = full_name(work.entry.student)
-    who = f"{name} ({work.student})" if name else work.student
-    notes = "".join(f"<li>{_text(note[:1].upper() + note[1:])}.</li>" for note in work.notes)
+    return total + ". This is for an earlier version of your file" * is_ungraded(work.notes)
+
+
+def _page(notebook: str, about: str, notes: list[str], *tasks: str) -> str:
+    items = "".join(f"<li>{_text(note[:1].upper() + note[1:])}.</li>" for note in notes)
     return "\n".join(
         [
             f"{HEAD}<title>{_text(notebook)}</title></head><body><main>",
-            f"<h1>{_text(notebook)}</h1><p>{_text(who)}: {total}.</p>",
-            f"<h2>About your file</h2><ul>{notes}</ul>" if notes else "",
-            *map(_task, work.tasks[notebook]),
+            f"<h1>{_text(notebook)}</h1><p>{about}</p>",
+            f"<h2>About your file</h2><ul>{items}</ul>" if notes else "",
+            *tasks,
             "</main></body></html>",
         ]
     )
@@ -128,8 +158,9 @@ def _mark(mark: Mark) -> str:
     label = (
         "Mark" if mark.by_hand else f"{kind} test" if kind in ("visible", "hidden") else mark.name
     )
+    score = f"{grade.score:g}"
     if mark.by_hand and grade.manual_score is None:
-        said = mark.complaint or "Not marked yet."
+        score, said = (score, mark.complaint) if mark.complaint else ("–", "Not marked yet.")
     elif mark.by_hand:
         said = ""
     else:
@@ -137,6 +168,6 @@ def _mark(mark: Mark) -> str:
         said += "" if grade.manual_score is None else " The mark was set by your instructor."
     return (
         f'<tr><th scope="row">{_text(label[:1].upper() + label[1:])}</th>'
-        f'<td class="score">{grade.score:g} of {grade.max_score:g}</td>'
+        f'<td class="score">{score} of {grade.max_score:g}</td>'
         f'<td class="text">{_text(said)}</td></tr>'
     )

@@ -9,11 +9,18 @@ from typing import Any
 from arealkit._checks import listing
 from arealkit.course.classroom.folder import assignments, having_work, open_gradebook, students_in
 from arealkit.course.classroom.marks import GRADE_FIRST
-from arealkit.course.classroom.results import Task, graded_entries, graded_work, notes_on
+from arealkit.course.classroom.results import (
+    Task,
+    graded_entries,
+    graded_work,
+    is_ungraded,
+    notes_on,
+)
 from arealkit.course.classroom.sheets import printable, write_sheet
 
 ABOUT = ["student", "last_name", "first_name", "email"]
 SCORES = ["code_score", "written_score", "late_penalty", "score", "max_score", "needs_manual_grade"]
+PENDING = {"not graded": "not graded", "earlier version": "with the score of an earlier version"}
 
 
 def full_name(student: Any) -> str:
@@ -21,11 +28,12 @@ def full_name(student: Any) -> str:
     return " ".join(filter(None, [student.first_name, student.last_name]))
 
 
-def export(course: Path, target: Path, force: bool = False, wide: bool = False) -> None:
+def export(course: Path, target: Path, force: bool = False, wide: bool = False) -> list[str]:
     """Write the gradebook as ``.csv`` or ``.xlsx``, for each assignment that has been handed in.
 
     It has a row for each student and assignment or, if `wide`, a row for each student. Work that
-    is missing or could not be graded has a blank score, and never a zero.
+    is missing or could not be graded has a blank score, and never a zero. Return a line on
+    each kind of score that is not final.
     """
     with open_gradebook(course) as gradebook:
         known = {assignment.name for assignment in gradebook.assignments}
@@ -38,21 +46,28 @@ def export(course: Path, target: Path, force: bool = False, wide: bool = False) 
         names = [name for name in graded if graded[name] or handed_in[name]]
         people = {s.id: [s.id, s.last_name, s.first_name, s.email] for s in gradebook.students}
         rows: list[list[Any]] = []
+        pending: dict[str, list[str]] = defaultdict(list)
         for student in sorted(set(people).union(*handed_in.values())):
             about = people.get(student, [student, None, None, None])
             scores = {name: _scores(graded[name].get(student)) for name in names}
+            for name in names:
+                notes = notes_on(course, name, student)
+                status = "not graded" if student in handed_in[name] else "missing"
+                if student in graded[name]:
+                    status = "earlier version" if is_ungraded(notes) else "graded"
+                if status in PENDING:
+                    pending[f"{name}, {PENDING[status]}"].append(student)
+                elif scores[name]["needs_manual_grade"]:
+                    pending[f"{name}, still to be marked"].append(student)
+                if not wide:
+                    rows.append([*about, name, status, *scores[name].values(), "; ".join(notes)])
             if wide:
                 totals = [scores[name]["score"] for name in names]
-                rows.append([*about, *totals, sum(filter(None, totals))])
-                continue
-            for name in names:
-                status = "not graded" if student in handed_in[name] else "missing"
-                notes = "; ".join(notes_on(course, name, student))
-                if student in graded[name]:
-                    status = "earlier version" if notes.startswith("not graded") else "graded"
-                rows.append([*about, name, status, *scores[name].values(), notes])
+                earned = [total for total in totals if total is not None]
+                rows.append([*about, *totals, round(sum(earned), 6) if earned else None])
     heading = [*names, "total"] if wide else ["assignment", "status", *SCORES, "notes"]
     write_sheet(target, [[*ABOUT, *heading], *rows], force)
+    return [f"{kind}: {listing(students)}" for kind, students in sorted(pending.items())]
 
 
 def _scores(entry: Any) -> dict[str, Any]:
@@ -91,9 +106,15 @@ def _one_report(course: Path, name: str, gradebook: Any) -> str:
         lines += ["", *block]
 
     handed_in = students_in(course, "submitted", name)
-    if notes := [f"  {s}: {note}" for s in handed_in for note in notes_on(course, name, s)]:
+    graded = {work.student: work.notes for work in works}
+    notes = [
+        f"  {student}: {note}"
+        for student in handed_in
+        for note in graded.get(student, notes_on(course, name, student) or ["not graded yet"])
+    ]
+    if notes:
         lines += ["", "Notes on the files", *notes]
-    if missing := {s.id for s in gradebook.students} - {*handed_in, *(w.student for w in works)}:
+    if missing := {s.id for s in gradebook.students} - {*handed_in, *graded}:
         lines += ["", f"Nothing from {listing(sorted(missing), 1000)}"]
     return "\n".join(lines)
 

@@ -20,6 +20,17 @@ def tag(cell: NotebookNode) -> dict[str, Any]:
     return cell.metadata.get("nbgrader", {})
 
 
+def is_added(cell: NotebookNode) -> bool:
+    """Whether a cell of a graded notebook is one that the student added."""
+    return not tag(cell) and "arealkit" not in cell.metadata
+
+
+def handed_out(cell: NotebookNode) -> NotebookNode:
+    """Mark a cell that nbgrader does not track as part of the assignment."""
+    cell.metadata["arealkit"] = {"handed_out": True}
+    return cell
+
+
 @dataclass(frozen=True)
 class Master:
     """One notebook of an assignment.
@@ -60,18 +71,22 @@ class Master:
             if name and (name not in kept or self._is_answer(name, cell)):
                 kept[name] = cell
         added: dict[str | None, list[NotebookNode]] = {name: [] for name in [None, *self.cells]}
-        anchor = None
+        plain, anchor = [_gist(c.source) for c in self.released.cells if not tag(c)], None
         for name, cell in zip(names, given, strict=True):
             if name and kept[name] is cell:
                 anchor = name
             elif cell.source.strip() and (not name or self._is_answer(name, cell)):
-                added[anchor].append(_ordinary(cell))
+                loose = _ordinary(cell)
+                added[anchor].append(handed_out(loose) if _gist(cell.source) in plain else loose)
 
         cells, previous = added[None], None
         for name, original in self.cells.items():
             cell = copy.deepcopy(original)
             if tag(cell).get("solution"):
-                self._fill(cell, kept.get(name), added[name if name in kept else previous])
+                near = added[name if name in kept else previous]
+                if name in kept and previous and _is_question(self.cells[previous]):
+                    near = added[previous] + near  # between the question and its answer
+                self._fill(cell, kept.get(name), list(filter(is_added, near)))
             elif name in kept and _gist(kept[name].source) != _gist(self._handed_out(name)):
                 notes.append(f"the cell {name} was edited, and the original was used")
             cells += [cell, *([] if name not in kept else added[name])]
@@ -79,7 +94,7 @@ class Master:
         if copied := [name for name, n in Counter(filter(None, names)).items() if n > 1]:
             notes.append(f"copied cells, each counted once: {listing(copied)}")
         if lost := [name for name in self.cells if name not in kept]:
-            notes.append(f"deleted cells, put back: {listing(lost)}")
+            notes.append(f"lost or deleted cells, put back: {listing(lost, 4)}")
         for number, cell in enumerate(cells):
             cell.id = f"cell-{number}"
         return nbformat.v4.new_notebook(cells=cells, metadata=self.released.metadata), notes
@@ -109,7 +124,7 @@ class Master:
         found = set(filter(None, names))
         functions = [name for name in found if self.cells[name].source.startswith("def ")]
         if 2 * len(found) < len(ours) and not functions:
-            raise ValueError("it has few of this assignment's cells; is it another one?")
+            raise ValueError("it has few of this assignment's cells, and may be another one")
         return names
 
     def _fill(self, cell: NotebookNode, given: NotebookNode | None, near: list[Any]) -> None:
@@ -117,15 +132,19 @@ class Master:
         name = tag(cell)["grade_id"]
         if given and self._is_answer(name, given):
             cell.source = given.source if cell.cell_type == "code" else _inert(given.source)
-        elif cell.cell_type == "markdown" and (prose := [c for c in near if "outputs" not in c]):
-            cell.source = "\n\n".join(c.source for c in prose)  # they wrote in a new cell
+        elif cell.cell_type == "markdown" and near:  # they wrote in a new cell, of either kind
+            cell.source = _inert("\n\n".join(c.source for c in near))
         elif cell.cell_type == "code" and not given and near:
             cell.source = ""  # the blank would overwrite whatever they defined
 
 
+def _is_question(cell: NotebookNode) -> bool:
+    return cell.cell_type == "markdown" and not tag(cell).get("solution")
+
+
 def _gist(source: str) -> list[str]:
     """A cell's text apart from its spacing and the student's seed."""
-    return seeds.LINE.sub("", source).split()
+    return seeds.LINE.sub("DATA_SEED", source).split()
 
 
 def _ordinary(cell: NotebookNode) -> NotebookNode:

@@ -10,9 +10,12 @@ import nbformat
 from nbformat import NotebookNode
 
 from arealkit.course.classroom.folder import read_record, students_in
-from arealkit.course.classroom.restoring import tag
+from arealkit.course.classroom.restoring import is_added, tag
+from arealkit.course.classroom.submission import files_in, fingerprint
 
 UNATTEMPTED = "Not attempted."
+#: The start of the note on a submission that has no marks of its own.
+UNGRADED = "not graded: "
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,17 @@ def graded_entries(course: Path, name: str, gradebook: Any) -> dict[str, Any]:
 def notes_on(course: Path, name: str, student: str) -> list[str]:
     """What grading had to say about a submission."""
     record = read_record(course, f"grading/{name}/{student}")
-    return [f"not graded: {record['problem']}"] if "problem" in record else record.get("notes", [])
+    if "problem" in record:
+        return [UNGRADED + record["problem"]]
+    files = files_in(course / "submitted" / student / name)
+    if files and "submission" in record and record["submission"] != fingerprint(files):
+        return [UNGRADED + "a new version has come in since grading"]
+    return record.get("notes", [])
+
+
+def is_ungraded(notes: list[str]) -> bool:
+    """Whether these are the notes on a submission that has no marks of its own."""
+    return any(note.startswith(UNGRADED) for note in notes)
 
 
 def graded_work(course: Path, name: str, gradebook: Any) -> Iterator[Work]:
@@ -98,7 +111,7 @@ def _tasks(notebook: NotebookNode, row: Any) -> list[Task]:
     for cell in notebook.cells:
         name = tag(cell).get("grade_id")
         if name is None:
-            loose.append(cell)
+            loose += [cell] * is_added(cell)
             continue
         if tasks and title is None:  # the next task has not begun
             tasks[-1].added += loose

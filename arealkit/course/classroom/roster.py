@@ -3,10 +3,12 @@
 import re
 import unicodedata
 from pathlib import Path
+from typing import Any
 
-import arealkit as ak
 from arealkit._checks import listing
 from arealkit.course.classroom.folder import open_gradebook, read_record, write_record
+from arealkit.course.classroom.sheets import read_sheet
+from arealkit.io.tables import column_named
 
 #: The headings that each kind of column goes by, the most trusted first.
 HEADINGS = {
@@ -33,14 +35,14 @@ def id_from(text: str) -> str:
     return text if FIT_ID.fullmatch(text) else "-".join(words(text))[:100].strip("-")
 
 
-def import_roster(
-    course: Path, path: Path, id_column: str | None = None, encoding: str | None = None
-) -> str:
+def import_roster(course: Path, path: Path, id_column: str | None = None, **options: Any) -> str:
     """Add the students of a CSV, TSV or xlsx file to the gradebook, and say what was done.
 
     Known students are updated, and none is removed. If any row is unfit, nothing is imported.
+    `id_column` also gives new IDs to known students who have no work yet. `options` are those of
+    `read_table`.
     """
-    table = ak.read_table(path, text=True, encoding=encoding).fillna("")
+    table = read_sheet(path, **options)
     keys = {"".join(words(str(column))): column for column in table.columns}
     found = {
         kind: [keys[heading] for heading in headings.split() if heading in keys]
@@ -51,6 +53,10 @@ def import_roster(
     if table.empty:
         raise ValueError(f"{path.name} lists no students.")
     found = {kind: [c for c in columns if any(table[c])] for kind, columns in found.items()}
+    if keys.get("student") in found["name"] and (found["last_name"] or len(found["name"]) > 1):
+        found["name"].remove(keys["student"])  # beside a name, as `export` writes it, it is an ID
+        found["id"] += [keys["student"]] * all(map(FIT_ID.fullmatch, table[keys["student"]]))
+    id_column = id_column and column_named(id_column, table.columns, path.name)
     source = id_column or next(iter(found["id"] + found["email"] + found["name"]), "")
     if source not in table.columns:
         raise ValueError(
@@ -69,16 +75,58 @@ def import_roster(
                 f"{listing(sorted(clashes))} differ only in case or leading zeros from IDs that "
                 "the course has. A spreadsheet may have changed them. Nothing was imported."
             )
+        columns = found["id"] + found["email"] + found["name"]
+        names = {i: {row[c] for c in columns} for i, row in zip(ids, rows, strict=True)}
+        renamed = _renamed(names, gradebook)
+        _check_renaming(course, renamed, source, asked=bool(id_column))
+        for old in renamed:
+            gradebook.remove_student(old)
+            aliases.pop(old, None)
         for student, row in zip(ids, rows, strict=True):
-            details = {kind: row[columns[0]] for kind, columns in found.items() if columns}
+            details = {kind: row[some[0]] for kind, some in found.items() if some}
             gradebook.update_or_create_student(student, **_for_gradebook(details))
             aliases[student] = [row[column] for column in found["id"] if row[column]]
     write_record(course, "roster", aliases)
-    said = (
-        f"Read {len(ids)} students, {len(set(ids) - before)} of them new, with IDs from {source!r}."
-    )
-    absent = sorted(before - set(ids))
-    return said + (f" Kept, though not in this file: {listing(absent)}." if absent else "")
+    new, absent = set(ids) - before - set(renamed.values()), before - set(ids) - set(renamed)
+    said = f"Read {len(ids)} students, {len(new)} of them new, with IDs from {source!r}."
+    said += f" Changed the IDs of {len(renamed)}." * bool(renamed)
+    return said + f" Kept, though not in this file: {listing(sorted(absent))}." * bool(absent)
+
+
+def _renamed(names: dict[str, set[str]], gradebook: Any) -> dict[str, str]:
+    """The new ID of each known student whose old ID or address is in the row of a new one."""
+    gone = [student for student in gradebook.students if student.id not in names]
+    olds = {
+        key.casefold(): s.id
+        for s in gone
+        for key in (s.email or "", s.id)
+        if "@" in key or key == s.id
+    }
+    known = {student.id for student in gradebook.students}
+    return {
+        olds[key]: new
+        for new in sorted(names.keys() - known)
+        for text in names[new]
+        for key in (text.casefold(), id_from(text).casefold())
+        if key in olds
+    }
+
+
+def _check_renaming(course: Path, renamed: dict[str, str], source: str, asked: bool) -> None:
+    """An ID may change only on request, and before any folder or seed goes by it."""
+    steps = ("submitted/*", "autograded/*", "personal/*/*")
+    fixed = renamed.keys() & {path.name for step in steps for path in course.glob(step)}
+    if fixed or (renamed and not asked):
+        old = min(fixed or renamed)
+        remedy = (
+            "Work or a seed goes by that ID, so use it in the file"
+            if fixed
+            else f"To change it, add --id {source!r}"
+        )
+        raise ValueError(
+            f"{renamed[old]!r}, in the column {source!r}, seems to be the student whose ID is "
+            f"{old!r}. {remedy}. Nothing was imported."
+        )
 
 
 def _spelling(student: str) -> str:

@@ -2,6 +2,7 @@
 
 import re
 import secrets
+from collections.abc import Iterable
 from pathlib import Path
 
 from nbformat import NotebookNode
@@ -27,10 +28,9 @@ def issue(course: Path, name: str, students: list[str]) -> dict[str, int]:
     return seeds
 
 
-def seed_in(notebook: NotebookNode) -> int | None:
-    """The first seed that a notebook sets."""
-    found = (LINE.search(cell.source) for cell in notebook.cells if cell.cell_type == "code")
-    return next((int(match[1]) for match in found if match), None)
+def seeds_in(cells: Iterable[NotebookNode]) -> list[int]:
+    """The seeds that some cells set, in order."""
+    return [int(s) for cell in cells if cell.cell_type == "code" for s in LINE.findall(cell.source)]
 
 
 def set_seed(notebook: NotebookNode, seed: int) -> None:

@@ -7,10 +7,22 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from arealkit.course.classroom.folder import write_whole
+from arealkit.io.tables import read_reworded
 
 #: The most that a spreadsheet's cell holds, less room for a mark of the cut.
 LONGEST = 32_000
+
+
+def read_sheet(path: Path, **options: Any) -> pd.DataFrame:
+    """Every cell of a table as text. Messages ask for `read_table`'s options as flags."""
+
+    def as_flags(message: str) -> str:
+        return re.sub(r"\b(encoding|header|sheet)=(?!\d)", r"--\1", message)
+
+    return read_reworded(path, as_flags, text=True, **options).fillna("")
 
 
 def write_sheet(target: Path, rows: Sequence[Sequence[Any]], force: bool = False) -> None:

@@ -1,5 +1,6 @@
 """Finding and reading a student's notebook, however it has been mistreated."""
 
+import hashlib
 import json
 import re
 from collections.abc import Iterator
@@ -38,18 +39,28 @@ def files_in(folder: Path) -> dict[PurePosixPath, Path]:
     }
 
 
+def fingerprint(files: dict[PurePosixPath, Path]) -> str:
+    """A text that changes if any of the files does."""
+    digest = hashlib.sha256()
+    for key, path in files.items():
+        with path.open("rb") as file:
+            digest.update(ascii(str(key)).encode() + hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()
+
+
 def choose_notebook(
     files: list[PurePosixPath], wanted: str, all_wanted: list[str]
 ) -> tuple[PurePosixPath, list[str]]:
-    """The file to grade as `wanted`, with a note if that was not its name."""
-    if PurePosixPath(wanted) in files:
-        return PurePosixPath(wanted), []
+    """The file to grade as `wanted`, with a note if that was not its name or there were others."""
     spare = [path for path in files if is_notebook(path) and str(path) not in all_wanted]
+    if PurePosixPath(wanted) in files:
+        unused = f"only {wanted} was graded, and not {listing(map(str, spare))}"
+        return PurePosixPath(wanted), [unused] * bool(spare)
     spare = [path for path in spare if path.name == wanted] or spare
     if not spare:
         raise ValueError(f"there is no notebook {wanted}")
     if len(spare) > 1:
-        raise ValueError(f"any of {listing(map(str, spare))} could be {wanted}; rename one")
+        raise ValueError(f"there are several notebooks to choose from: {listing(map(str, spare))}")
     return spare[0], [f"the file is called {spare[0]}, and not {wanted}"]
 
 

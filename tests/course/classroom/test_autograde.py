@@ -58,6 +58,31 @@ def test_a_copied_number_fails_and_nbgrader_gives_the_same_marks(
     assert theirs("grade") == theirs("feedback") == 0  # on top of nbgrader's work
 
 
+def test_seeds_blame_nobody_for_a_lost_cell_and_come_too_late_for_work_handed_in(
+    course, sim, capsys
+):
+    course.roster("id\nearly\ncut\n")
+    course.submit("early")
+    assert course("release", 4, "--own-data") == 0 and "'early'" in capsys.readouterr().err
+    assert list(seeds.issued(course.path, course.name)) == ["cut"]
+    work = sim.solved(course.path, "cut")
+    path = course.submit("cut", work)
+    path.write_text(path.read_text().replace('"DATA_SEED = ', "DATA_SEED = "))
+    done = classroom.grade(course.path, students=["cut"])
+    assert len(done.notes) == 1 and "whole cells were recovered" in done.notes[0]
+    assert course.rows()["cut"]["code_score"] == "14.0"
+
+
+def test_a_release_that_fails_leaves_the_earlier_one(course, sim, capsys):
+    source, released = (course.path / s / course.name / sim.FILE for s in ("source", "release"))
+    before = released.read_bytes()
+    source.write_text(source.read_text(encoding="utf-8").replace("### END SOLUTION", ""), "utf-8")
+    assert course("release", 4, "--force") == 1 and released.read_bytes() == before
+    said = capsys.readouterr().err
+    assert "no end solution" in said and "earlier release stands" in said
+    assert "Traceback" not in said
+
+
 def test_regrading_keeps_marks_and_follows_changes(course, sim):
     for student in ("same", "resubmits", "spoils"):
         course.submit(student)
@@ -123,6 +148,7 @@ def test_misplaced_files_lateness_and_code_that_writes(course, sim, capsys, monk
     sim.cell(work, "own").source += "\nassert x == 'mine' or (answer := 0)"
     data = course.submit("writer", work).with_name("x.txt")
     data.write_text("mine")
+    course.submit("writer", file="draft.ipynb")
     course.submit("late").with_name("timestamp.txt").write_text("2026-02-02 10:00:00")
     with open_gradebook(course.path) as gradebook:
         gradebook.update_or_create_assignment(course.name, duedate="2026-02-01 10:00:00")
@@ -132,10 +158,12 @@ def test_misplaced_files_lateness_and_code_that_writes(course, sim, capsys, monk
     assert course("grade") == 1
     said = capsys.readouterr()
     assert "final version.ipynb" in said.out
-    assert "loose" in said.err and "should be at" in said.err and "rename one" in said.err
+    assert "loose" in said.err and "should be at" in said.err and "several notebooks" in said.err
     scores = {student: row["score"] for student, row in course.rows().items()}
     assert scores == {"late": "0.0", "misnamed": "14.0", "torn": "", "writer": "14.0"}
     assert data.read_text() == "mine"
+    assert "and not 'draft.ipynb'" in said.out
+    assert course("feedback") == 0 and "several notebooks" in course.page("torn")
 
 
 def test_limits_come_from_the_settings_and_then_the_flags(course):

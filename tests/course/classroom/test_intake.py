@@ -107,7 +107,27 @@ def test_doubtful_files_are_named_and_the_rest_are_taken(course, export, capsys)
     assert course("collect", 4, export(files)) == 1
     said = capsys.readouterr().err
     assert "nearest is 's1'" in said and "any of 's2', 's3'" in said and "no notebook" in said
+    assert submitted(course) == {f"s1/{NB}": "one", "s3/work.pdf": ""}  # so s3 is not "missing"
+
+
+def test_a_stray_file_is_listed_and_makes_no_student(course, export, capsys):
+    assert course("collect", 4, export({"s1.ipynb": "one", "manifest.csv": ""})) == 0
+    assert "manifest.csv" in capsys.readouterr().out
     assert submitted(course) == {f"s1/{NB}": "one"}
+
+
+def test_collecting_an_export_again_does_not_undo_a_resubmission(course, tmp_path, capsys):
+    course.roster(ROSTER)
+    path = zipped(tmp_path, {"s1.ipynb": "old", "s2.ipynb": "two", "s3.pdf": ""})
+    course("collect", 4, path)
+    for student, flags in (("s1", ["--replace"]), ("s3", [])):
+        (tmp_path / "mail.ipynb").write_text("new")
+        assert course("collect", 4, tmp_path / "mail.ipynb", "--student", student, *flags) == 0
+    assert course("collect", 4, path, "--replace") == 1
+    assert "s1: this version was superseded" in capsys.readouterr().err
+    assert course("collect", 4, path, "--student", "s1", "--replace") == 2
+    assert "also holds the work of 's2'" in capsys.readouterr().err
+    assert submitted(course) == {f"s1/{NB}": "new", f"s2/{NB}": "two", f"s3/{NB}": "new"}
 
 
 def test_a_submission_is_never_lost(course, tmp_path, capsys):

@@ -8,9 +8,11 @@ import subprocess
 import sys
 import time
 
+import nbformat
 import openpyxl
 import pytest
 import requests
+from nbformat.v4 import new_markdown_cell
 
 from arealkit.course.classroom.folder import open_gradebook
 
@@ -23,7 +25,9 @@ def graded(fresh, sim, tmp_path_factory):
     course = fresh.copy(tmp_path_factory.mktemp("marking"))
     course.roster(f"id,first name,last name\n007,=1+1,{NAME}\n008,B,B\n009,C,C\n")
     work = sim.solved(course.path)
+    work.cells.append(new_markdown_cell("And a second point."))
     course.submit("008", work)
+    work.cells.pop()
     sim.cell(work, "written").source = ANSWER
     sim.cell(work, "clustering_p").source = f"def clustering_p(*a): raise OSError('{NAME}')"
     course.submit("007", work)
@@ -42,6 +46,7 @@ def test_marks_go_round_through_a_workbook(course, capsys):
     book = openpyxl.load_workbook(path)
     sheet = book.active
     assert (sheet["B2"].value, sheet["D2"].data_type, sheet["D2"].value[:2]) == ("007", "s", "=H")
+    assert sheet["D3"].value.endswith("contagion.\n\nAnd a second point.")
     sheet["F2"], sheet["G2"] = 2.5, "See <b>4.2</b>"
     book.save(path)
     assert course("marks", 4) == 2  # it would overwrite the marks
@@ -68,7 +73,7 @@ def test_marks_survive_what_a_spreadsheet_does_to_a_csv(course, tmp_path):
     assert [(row[course.name], row["total"]) for row in rows.values()] == [
         ("14.5", "14.5"),
         ("14.0", "14.0"),
-        ("", "0"),
+        ("", ""),
     ]
 
 
@@ -87,6 +92,29 @@ def test_one_bad_row_enters_nothing(course, tmp_path, capsys, row, message):
     (tmp_path / "marks.csv").write_text(f"Student,Mark,Question\n007,1,written\n{row}\n")
     assert course("marks", 4, "--from", tmp_path / "marks.csv") == 2
     assert message in capsys.readouterr().err and course.rows()["007"]["written_score"] == "0.0"
+
+
+def test_an_old_sheet_says_what_it_replaces_and_settles_no_new_answer(course, tmp_path, capsys):
+    course("mark", 4, "008", 3)
+    (tmp_path / "old.csv").write_text("student,answer,mark,feedback\n008,First thoughts,1,Hm\n")
+    assert course("marks", 4, "--from", tmp_path / "old.csv") == 0
+    said = capsys.readouterr().err
+    assert "was 3, and is now 1" in said and "Mark it again" in said and "not 'feedback'" in said
+    assert course("marks", 4, "--to", tmp_path / "new.csv") == 0
+    assert (tmp_path / "new.csv").read_text().endswith("changed since marking\n")
+
+
+def test_work_that_came_in_after_grading_is_not_passed_off_as_graded(course, sim, capsys):
+    work = nbformat.read(course.submit("009"), as_version=4)
+    sim.cell(work, "written").source = "Second thoughts."
+    course.submit("008", work)
+    statuses = [row["status"] for row in course.rows().values()]
+    assert statuses == ["graded", "earlier version", "not graded"]
+    assert course("report") == course("feedback") == 0
+    said = capsys.readouterr().out
+    assert "earlier version: '008'" in said and "009: not graded yet" in said
+    assert "for an earlier version" in course.page("008")
+    assert "Cells that you added" not in course.page("007")
 
 
 def test_a_test_can_be_overruled(course):

@@ -72,6 +72,12 @@ def test_an_answer_written_in_a_new_cell_is_found_and_its_html_is_broken(master,
     assert "<script" not in json.dumps(restored)
 
 
+def test_an_answer_is_found_above_its_cell_and_in_a_code_cell(master, work, sim):
+    sim.cell(work, "written").source = "YOUR ANSWER HERE"
+    work.cells.insert(-1, new_code_cell("# It is not contagion."))
+    assert sim.cell(restore(master, work)[0], "written").source == "# It is not contagion."
+
+
 def test_another_assignment_is_refused(master, released):
     other = nbformat.read(next(released.glob("release/assignment-05*/*.ipynb")), as_version=4)
     with pytest.raises(ValueError, match="another one"):

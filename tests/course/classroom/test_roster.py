@@ -67,3 +67,27 @@ def test_the_id_column_can_be_named_or_made_from_names(course):
     assert course.roster("key,group\ns1,A\n", "--id", "key") == 0
     assert course.roster("name\nZoé O'Null\n") == 0
     assert set(people(course)) == {"s1", "zoe-o-null"}
+
+
+def test_another_id_column_renames_the_class_and_never_doubles_it(course, capsys):
+    text = "ID,Login,Name\n501,aa1,A B\n502,cc2,C D\n"
+    course.roster(text)
+    assert course.roster(text, "--id", "login") == 0 and set(people(course)) == {"aa1", "cc2"}
+    assert course.roster(text) == 2 and "add --id 'ID'" in capsys.readouterr().err
+    course.submit("aa1")
+    assert course.roster(text, "--id", "ID") == 2 and set(people(course)) == {"aa1", "cc2"}
+
+
+def test_an_exported_gradebook_serves_as_a_list(course):
+    course.roster("student,last_name,first_name,email\ns1,B,A,a@example.org\n")
+    assert people(course) == {"s1": ("A", "B", "a@example.org")}
+
+
+def test_messages_ask_for_flags_that_exist(course, tmp_path, capsys):
+    book = openpyxl.Workbook()
+    for sheet in (book.active, book.create_sheet("Autumn")):
+        sheet.append(["id", "name"]), sheet.append([sheet.title, "A B"])
+    book.save(path := tmp_path / "class.xlsx")
+    assert course("roster", path) == 2 and "with --sheet." in capsys.readouterr().err
+    assert course("roster", path, "--sheet", "Autumn", "--header", 1) == 0
+    assert list(people(course)) == ["Autumn"]
