@@ -1,4 +1,6 @@
-"""Maps that many tests use."""
+"""Maps and settings that many tests use."""
+
+import signal
 
 import pytest
 from scipy.sparse import block_diag
@@ -54,3 +56,11 @@ def pieces():
     """Twelve cells, a pair, a line of three and an island, with labels that sort awkwardly."""
     blocks = [ak.weights.lattice(*shape).sparse for shape in ((3, 4), (1, 2), (1, 3))]
     return ak.weights.from_matrix(block_diag([*blocks, [[0]]]), [str(i) for i in range(1, 19)])
+
+
+@pytest.fixture
+def interruptible():
+    """Let Ctrl-C through, here and in children. A job started in the background ignores it."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)

@@ -157,7 +157,7 @@ def test_ctrl_c_withdraws_the_work_that_has_not_begun():
     assert begun in ([0], [0, 1])
 
 
-def test_ctrl_c_stops_a_sampler_and_leaves_the_library_usable():
+def test_ctrl_c_stops_a_sampler_and_leaves_the_library_usable(interruptible):
     scotland = ak.datasets.load("scotland")
     model = "cases ~ aff", scotland, ak.effects.iid(), "poisson", "expected"
     before = ak.bayes(*model).params

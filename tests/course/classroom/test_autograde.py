@@ -118,7 +118,7 @@ def test_regrading_keeps_marks_and_follows_changes(course, sim):
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 @pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
-def test_interrupted_grading_resumes(course, sim, tmp_path, how):
+def test_interrupted_grading_resumes(course, sim, tmp_path, how, interruptible):
     waiting, go = tmp_path / "waiting", tmp_path / "go"
     work = sim.solved(course.path)
     code = f"import os, time\nopen({str(waiting)!r}, 'w')\n"
