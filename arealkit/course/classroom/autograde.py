@@ -1,7 +1,6 @@
 """Grading a class: every core runs notebooks, and one thread writes the gradebook."""
 
 import hashlib
-import os
 import shutil
 import tempfile
 from collections.abc import Sequence
@@ -15,6 +14,7 @@ from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell
 
 from arealkit._checks import check_integer, listing
+from arealkit._parallel import cores
 from arealkit._progress import progress_bar
 from arealkit.course.classroom import seeds
 from arealkit.course.classroom.folder import (
@@ -120,7 +120,7 @@ def grade(
     """
     remedy = f"Use 'arealkit course collect', or put notebooks in {SUBMISSIONS}."
     names = having_work(course, chosen, "submitted", remedy)
-    workers = _cores() if workers is None else workers
+    workers = cores() if workers is None else workers
     check_integer("workers", workers, 1)
     if unreleased := [name for name in names if not (course / "release" / name).is_dir()]:
         raise ValueError(f"{listing(unreleased)} must be released before grading.")
@@ -144,10 +144,6 @@ def grade(
     for lines in vars(grading).values():
         lines.sort()
     return grading
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _jobs(course: Path, name: str, gradebook: Any) -> list[_Job]:
