@@ -28,6 +28,7 @@ def test_without_it_the_bundled_map_stands_in(monkeypatch, tmp_path):
     monkeypatch.setenv("AREALKIT_DATA", str(tmp_path))
     rows = ledger()
     assert set(statuses(rows, "Scottish lip cancer").values()) == {"approximate"}
+    assert "it is 313.174" in next(r.note for r in rows if r.quantity == "IID, as meant: AIC")
     assert set(statuses(rows, "Glasgow house prices").values()) == {"needs download"}
     assert statuses(rows, "Maps and their neighbours")["nearest to island 11"] == "needs download"
     assert statuses(rows, "Maps and their neighbours")["rainfall stations in Parana"] == (

@@ -99,16 +99,18 @@ def _entries(topic: str) -> tuple[str, dict[str, dict[str, Any]]]:
 
 def _row(title: str, quantity: str, entry: dict[str, Any], value: float | str | None) -> Row:
     computed = value if value is None or isinstance(value, str) else float(value)
-    status, printed = entry["status"], entry["printed"]
+    status, printed, note = entry["status"], entry["printed"], entry["note"]
     missing = "download" in entry and not datasets.is_downloaded(entry["download"])
     if missing and status not in UNAVAILABLE:
         # Bundled data stand in for the lecture's file where a tolerance says how well they can.
         stands_in = "tolerance" in entry and computed is not None
         status, computed = (APPROXIMATE, computed) if stands_in else (NEEDS_DOWNLOAD, None)
+        if "correct" in entry:
+            note += f" On the lecture's file it is {entry['correct']}."
     if status == NOT_VERIFIED and computed is not None and _prints_as(computed, printed):
         status = REPRODUCED
     ok = _bears_out(status, entry, computed)
-    return Row(title, entry["lecture"], quantity, printed, computed, status, entry["note"], ok)
+    return Row(title, entry["lecture"], quantity, printed, computed, status, note, ok)
 
 
 def _arithmetic_rows() -> list[Row]:
