@@ -78,7 +78,9 @@ def test_every_public_name_has_an_entry_with_source(built):
         *((f"{m}.", getattr(ak, m)) for m in MODULES),
     ):
         for name in module.__all__:
-            if callable(getattr(module, name)) and name != "Weights":
+            found = getattr(module, name)
+            elsewhere = name == "Weights" or (prefix and found is getattr(ak, name, None))
+            if callable(found) and not elsewhere:
                 entry = re.search(
                     rf'id="arealkit\.{prefix}{name}">(.*?)</dt>', reference, re.DOTALL
                 )
