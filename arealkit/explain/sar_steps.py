@@ -17,6 +17,8 @@ def _matrix(text: str, table: pd.DataFrame, symbol: str) -> Step:
     """A matrix whose columns are numbered in the order of its rows, since labels are not maths."""
     columns = [f"{symbol}_{{i{j}}}" for j in range(1, len(table) + 1)]
     shown = table.round(12).set_axis(columns, axis=1).set_axis(table.index.to_flat_index())
+    if table.index.dtype.kind in "iu":  # labels that could be taken for those numbers
+        text += " The columns are numbered from 1, in the order of the rows."
     return Step(text, table=shown.rename_axis("i"))
 
 

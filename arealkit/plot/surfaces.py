@@ -190,10 +190,9 @@ def envelope(found: Envelope, *, centre: bool = False, ax: Axes | None = None) -
     )
     ax.plot(table["mean"], color=GREY, linestyle="--", linewidth=1)
     ax.plot(table["observed"], color=BLUE, label="observed")
-    names = {"k": "K", "l": "L", "g": "G", "pcf": "Pair correlation", "kmm": "Mark correlation"}
     ax.set(
         xlabel="Distance",
-        ylabel=literal(names.get(found.name, found.name)) + " less its mean" * centre,
+        ylabel=literal(found.label) + " less its mean" * centre,
     )
     ax.legend(frameon=False)
     return ax

@@ -40,6 +40,12 @@ class Envelope(Summarised):
     simulations: int
     p_value: float
 
+    @property
+    def label(self) -> str:
+        """The statistic's `name`, as it is written."""
+        names = {"k": "K", "l": "L", "g": "G", "pcf": "pair correlation", "kmm": "mark correlation"}
+        return names.get(self.name, self.name)
+
     def summary(self) -> Summary:
         """The test of the whole curve."""
         above, below = (
@@ -49,7 +55,7 @@ class Envelope(Summarised):
             "distances": f"{len(self.table)}: {above} above the band, {below} below",
             "p-value": f"{self.p_value:.3g}",
         }
-        return Summary(f"Envelope of {self.name}, from {self.simulations} simulations", facts)
+        return Summary(f"Envelope of {self.label}, from {self.simulations} simulations", facts)
 
 
 def _quietly() -> warnings.catch_warnings:

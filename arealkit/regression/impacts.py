@@ -153,7 +153,7 @@ def impacts_by_order(
         left, right, sums = right @ W, left, W @ sums
         size = rho**q * beta + rho ** (q - 1) * gamma
         direct, total = size * (left * right.T).sum() / w.n, size * sums.mean()
-        rows.append([direct, total - direct, total])
+        rows.append([direct + 0.0, total - direct, total])  # the sum turns -0.0 into 0.0
     table = pd.DataFrame(rows, columns=KINDS)
     table.loc["beyond"] = impacts(w, rho, beta, gamma).iloc[0] - table.sum()
     return table.rename_axis("order")

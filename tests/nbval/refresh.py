@@ -32,7 +32,8 @@ def code_cells(path):
 
 def refresh(path):
     notebook = as_notebook(list(code_cells(path)))
-    cells = NotebookClient(notebook, timeout=600, record_timing=False).execute().cells
+    client = NotebookClient(notebook, timeout=600, record_timing=False, coalesce_streams=True)
+    cells = client.execute().cells
     for cell in cells:
         for output in cell.outputs:
             if output.get("name") == "stderr":

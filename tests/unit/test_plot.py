@@ -83,6 +83,15 @@ def test_the_scale_bar_is_true_in_metres_and_in_feet(nc, crs, metres):
     assert bar.size_bar.get_children()[0].get_width() * metres == pytest.approx(200_000)
 
 
+def test_names_point_into_their_own_areas(nc):
+    offsets = {"Dare": (20, 0), "Anson": (-20, -10)}
+    ax = ak.plot.name_areas(ak.plot.outline(nc), nc, offsets)
+    assert {text.get_text(): text.xyann for text in ax.texts} == offsets
+    assert all(nc.geometry[text.get_text()].contains(shapely.Point(text.xy)) for text in ax.texts)
+    with pytest.raises(ValueError, match="not on the map: 'Fife'"):
+        ak.plot.name_areas(ax, nc, {"Fife": (0, 9)})
+
+
 def test_the_arrow_follows_true_north(nc):
     # North Carolina lies east of this projection's central meridian, so north leans to the left.
     (arrow,) = ak.plot.choropleth(nc.to_crs(5070), "rate").texts
