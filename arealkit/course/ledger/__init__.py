@@ -147,6 +147,7 @@ def _formula_rows(topic: str, trials: Mapping[str, car_formulas.Trial]) -> list[
 
 def ledger(mortality_file: Path | None = None, response: str = mortality.RESPONSE) -> list[Row]:
     """Compute every row. Those for county mortality need the lecture's file and its `response`."""
+    from_file = mortality.compute(mortality_file, response)  # first, so a bad file fails at once
     computed: dict[str, Mapping[str, float | str]] = {
         "toy_grid": toy_grid.compute(),
         "maps": maps.compute(),
@@ -155,7 +156,7 @@ def ledger(mortality_file: Path | None = None, response: str = mortality.RESPONS
         "scotland": scotland.compute(),
         "forest": forest.compute(),
         "glasgow": glasgow.compute(),
-        "mortality": mortality.compute(mortality_file, response),
+        "mortality": from_file,
     }
     rows = []
     for topic, values in computed.items():
