@@ -16,3 +16,15 @@ def _names_and_figures(doctest_namespace, tmp_path):
     doctest_namespace.update(ak=ak, tmp_path=tmp_path)
     yield
     plt.close("all")
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_make_scheduler(config, log):
+    """Give each file to one worker, and with the site's build all the tests that wait for it."""
+    from xdist.scheduler import LoadFileScheduling
+
+    class Scheduling(LoadFileScheduling):
+        def _split_scope(self, nodeid):
+            return "site" if nodeid.startswith("tests/site/") else super()._split_scope(nodeid)
+
+    return Scheduling(config, log)

@@ -37,7 +37,8 @@ def test_data_and_commands_work(tmp_path, source):
     shutil.rmtree(project)
 
     work.mkdir()
-    options = {"cwd": work, "env": os.environ | {"PYTHONPATH": str(target)}}
+    fresh = {"PYTHONPATH": str(target), "AREALKIT_DATA": str(work)}  # with no downloads
+    options = {"cwd": work, "env": os.environ | fresh}
     script = (
         "import arealkit as ak, matplotlib.style, arealkit.course.book.site as site;"
         "[ak.datasets.load(name) for name in ak.datasets.names()];"

@@ -1,6 +1,10 @@
 """The rows of the ledger that depend on the lectures' own files."""
 
+from functools import cache
+
 from arealkit.course.ledger import _formula_rows, _row, car_formulas, ledger
+
+with_downloads = cache(ledger)
 
 
 def statuses(rows, topic):
@@ -10,7 +14,7 @@ def statuses(rows, topic):
 
 def test_lis_table_reproduces_on_its_own_file(downloaded):
     downloaded("scotlip")
-    rows = ledger()
+    rows = with_downloads()
     table = statuses(rows, "Scottish lip cancer")
     assert all(
         status == ("corrected" if "as meant" in name else "reproduced")
@@ -21,7 +25,7 @@ def test_lis_table_reproduces_on_its_own_file(downloaded):
 
 def test_glasgow_agrees_with_carbayes(downloaded):
     downloaded("glasgow")
-    assert set(statuses(ledger(), "Glasgow house prices").values()) == {"approximate"}
+    assert set(statuses(with_downloads(), "Glasgow house prices").values()) == {"approximate"}
 
 
 def test_without_it_the_bundled_map_stands_in(monkeypatch, tmp_path):

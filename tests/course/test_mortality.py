@@ -14,6 +14,12 @@ from arealkit.course.ledger import mortality
 PRINTED = {name: entry["printed"] for name, entry in ledger._entries("mortality")[1].items()}
 
 
+@pytest.fixture(autouse=True)
+def _no_downloads(monkeypatch, tmp_path):
+    """The other topics are much quicker without their files."""
+    monkeypatch.setenv("AREALKIT_DATA", str(tmp_path))
+
+
 def test_the_recipe_recovers_the_printed_parameters(tmp_path, capsys):
     rng = np.random.default_rng(1)
     truth = {name: float(text) for name, text in PRINTED.items() if "<" not in text}
