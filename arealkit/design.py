@@ -98,8 +98,8 @@ def make_design(formula: str, data: pd.DataFrame, *, allow_missing: bool = False
     """
     response, regressors = parse(quote_dotted(formula, data))
     known = data
-    if allow_missing and (used := response.columns(data)).size and data[used].isna().any(axis=None):
-        known = data.dropna(subset=used)
+    if allow_missing and (gaps := [name for name in response.columns(data) if data[name].hasnans]):
+        known = data.dropna(subset=gaps)
     y, response = response.evaluate(known)
     if y.shape[1] != 1:
         raise ValueError(f"The response must be one numeric column; got {listing(y.columns, 3)}.")

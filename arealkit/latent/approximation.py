@@ -47,7 +47,7 @@ class Given:
     def approximate(self, x: Floats, slope: Floats, curvature: Floats) -> "Approximation":
         """The posterior under parabolas that have this slope and curvature at x."""
         model, Z = self.model, self.model.Z
-        H = Z.gram(curvature)
+        H = Z.gram(curvature).view(float)  # add.at is ten times slower on numba's copy of the dtype
         np.add.at(H, model.places, self._entries)
         gaussian = Gaussian(model.space, H)
         step = gaussian.solve(Z.transposed_times(slope) - self.pull(x))
@@ -78,14 +78,16 @@ class Given:
             if not stale and moved < tolerance:
                 return found
             stale = tolerance / 100 < moved < min(0.1, 0.1 * before) and tolerance < 1e-4
-            for fraction in 0.5 ** np.arange(40) * min(1, 5 / max(moved, 1)):
+            for halvings in range(40):
+                fraction = 0.5**halvings * min(1, 5 / max(moved, 1))
                 trial = self.log_joint(x + fraction * step, eta + fraction * change)
                 if moved < 1e-4 or trial > height - 1e-10 * abs(height):
                     break
             x, eta, height = x + fraction * step, eta + fraction * change, trial
-            if (lost := (curvature < 1e-11) & (np.abs(change) > 0.5)).any() and np.abs(
-                change[~lost]
-            ).max(initial=0) < 1e-4:
+            if moved <= 0.5:
+                continue
+            lost = (curvature < 1e-11) & (np.abs(change) > 0.5)
+            if lost.any() and np.abs(change[~lost]).max(initial=0) < 1e-4:
                 raise NoPeak(
                     f"The fitted values at {listing(self.model.design.y.dropna().index[lost])} run "
                     "off to a limit, because some coefficient applies only to rows with no "

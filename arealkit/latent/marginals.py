@@ -14,6 +14,7 @@ from arealkit._labels import Floats
 from arealkit.latent.correction import POWERS, VALUES, WEIGHTS, standard_moments
 
 Transform = Callable[[Floats], Floats]
+COLUMNS = pd.Index(["mean", "sd", "lower", "median", "upper"])
 
 
 class Marginals(ABC):
@@ -39,10 +40,8 @@ class Marginals(ABC):
     def table(self, index: pd.Index, alpha: float, f: Transform = np.asarray) -> pd.DataFrame:
         """The mean, sd, median and central interval of an increasing function of each quantity."""
         check_probability("alpha", alpha)
-        columns = dict(zip(("mean", "sd"), self.moments(f), strict=True))
-        for name, probability in (("lower", alpha / 2), ("median", 0.5), ("upper", 1 - alpha / 2)):
-            columns[name] = f(self.quantile(probability))
-        return pd.DataFrame(columns, index)
+        limits = [f(self.quantile(probability)) for probability in (alpha / 2, 0.5, 1 - alpha / 2)]
+        return pd.DataFrame(np.column_stack([*self.moments(f), *limits]), index, COLUMNS.copy())
 
 
 @dataclass(frozen=True, eq=False)
