@@ -50,7 +50,9 @@ sphinx:
     default_role: py:obj
     autodoc_member_order: bysource
     autodoc_typehints: none
-    napoleon_use_ivar: true
+    # Names that share a description, as in "params, bse", stay together.
+    napoleon_custom_sections: [[Attributes, params_style]]
+    napoleon_use_param: false
     napoleon_use_rtype: false
     toc_object_entries_show_parents: hide
     # Other libraries' names, and arguments in backquotes, have no page here to link to.
