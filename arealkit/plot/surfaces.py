@@ -192,7 +192,7 @@ def envelope(found: Envelope, *, centre: bool = False, ax: Axes | None = None) -
     ax.plot(table["observed"], color=BLUE, label="observed")
     ax.set(
         xlabel="Distance",
-        ylabel=literal(found.label) + " less its mean" * centre,
+        ylabel=literal(found.label[:1].upper() + found.label[1:]) + " less its mean" * centre,
     )
     ax.legend(frameon=False)
     return ax
