@@ -17,7 +17,7 @@ KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 
 
 def stored_values(name: str) -> Mapping[str, str]:
-    """The values that a chapter quotes, from the run that nbval keeps current."""
+    """The values that a chapter quotes, from the stored run, which the tests keep current."""
     return quoted_values(nbformat.read(STORED / f"{name}.ipynb", as_version=4))
 
 
