@@ -13,7 +13,7 @@ book: $(READY)
 
 # Two workers with a thread each are quicker than two that compete for every core.
 test: $(READY)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=2 --dist=loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=2
 
 serve: $(READY)
 	$(BIN)/arealkit book serve
