@@ -7,6 +7,7 @@ import secrets
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 import nbformat
 import openpyxl
@@ -158,6 +159,19 @@ def test_records_from_a_later_version_or_damaged_are_refused(course, capsys):
         assert record.read_text() == text
 
 
+def address_once_answering(server, runtime, web):
+    """Jupyter writes its address down before it listens there, so wait for an answer too."""
+    deadline = time.monotonic() + 180
+    while server.poll() is None and time.monotonic() < deadline:
+        for path in runtime.glob("jpserver-*.json"):
+            with suppress(json.JSONDecodeError, requests.ConnectionError):
+                url = json.loads(path.read_text())["url"]
+                web.get(f"{url}api", timeout=60).raise_for_status()
+                return url
+        time.sleep(0.1)
+    pytest.fail(f"Jupyter never answered (exit code {server.poll()}).")
+
+
 def test_the_formgrader_shows_the_work_and_its_marks_count(course, tmp_path):
     token, home = secrets.token_hex(), tmp_path / "jupyter"
     folders = {f"JUPYTER_{kind}_DIR": str(home) for kind in ("CONFIG", "DATA", "RUNTIME")}
@@ -168,12 +182,9 @@ def test_the_formgrader_shows_the_work_and_its_marks_count(course, tmp_path):
         grade = gradebook.find_grade("written", course.name, course.name, "007").id
     with subprocess.Popen(command, cwd=course.path, env=environment) as server:
         try:
-            while not (found := [p for p in home.glob("jpserver-*.json") if p.stat().st_size]):
-                assert server.poll() is None
-                time.sleep(0.1)
-            url = json.loads(found[0].read_text())["url"] + "formgrader"
             web = requests.Session()
             web.trust_env, web.headers["Authorization"] = False, f"token {token}"
+            url = address_once_answering(server, home, web) + "formgrader"
             page = web.get(f"{url}/submissions/{work}/", timeout=60)
             assert page.ok and "HYPERLINK" in page.text and "<img src=x" not in page.text
             assert web.put(f"{url}/api/grade/{grade}", json={"manual_score": 3}, timeout=60).ok
