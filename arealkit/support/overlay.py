@@ -12,8 +12,8 @@ from scipy import sparse
 
 from arealkit._checks import check_integer, listing, warn
 from arealkit._labels import Floats, Integers, require
+from arealkit.support.edges import common_areas, suits
 from arealkit.support.raster import MAX_CELLS, Raster
-from arealkit.support.rectangles import are_rectangles, areas_within
 from arealkit.support.variables import amounts
 from arealkit.weights.geometry import Shapes, in_crs, planar_shapes
 
@@ -82,25 +82,29 @@ def _real(areas: Floats, first: Shapes, second: Shapes, i: Integers, j: Integers
     return areas > SLIVER * np.minimum(shapely.area(first)[i], shapely.area(second)[j])
 
 
-def cut(first: Shapes, second: Shapes) -> tuple[Integers, Integers, Shapes, Floats]:
-    """Every overlap between two maps: its place in each, its shape and its area."""
-    i, j = shapely.STRtree(second).query(first, "intersects")
+def _overlaps(first: Shapes, second: Shapes, i: Integers, j: Integers) -> Shapes:
+    """What each ``first[i]`` and ``second[j]`` share."""
     held, holding = _holds(second, first, j, i), _holds(first, second, i, j)
     shapes, crossing = np.where(held, first[i], second[j]), ~(held | holding)
     shapes[crossing] = _common(first[i[crossing]], second[j[crossing]])
-    areas = shapely.area(shapes)
-    real = _real(areas, first, second, i, j)
-    return i[real], j[real], shapes[real], areas[real]
+    return shapes
+
+
+def cut(first: Shapes, second: Shapes) -> tuple[Integers, Integers, Shapes]:
+    """Every overlap between two maps: its place in each, and its shape."""
+    i, j = shapely.STRtree(second).query(first, "intersects")
+    shapes = _overlaps(first, second, i, j)
+    real = _real(shapely.area(shapes), first, second, i, j)
+    return i[real], j[real], shapes[real]
 
 
 def shared_areas(first: Shapes, second: Shapes) -> tuple[Integers, Integers, Floats]:
-    """Like `cut`, without the shapes. The cells of a grid then need no intersections."""
-    plain = np.isin(shapely.get_type_id(second), (3, 6)).all()  # polygons, and no collections
-    if not (plain and are_rectangles(first)):
-        i, j, _, areas = cut(first, second)
-        return i, j, areas
+    """Like `cut`, with areas for shapes. Polygons with few sides then need no intersections."""
     i, j = shapely.STRtree(second).query(first, "intersects")
-    areas = areas_within(first, second, i, j)
+    quick, areas = suits(first, second, i, j), np.empty(len(i))
+    if quick.any():
+        areas[quick] = common_areas(first, second, i[quick], j[quick])
+    areas[~quick] = shapely.area(_overlaps(first, second, i[~quick], j[~quick]))
     real = _real(areas, first, second, i, j)
     return i[real], j[real], areas[real]
 
@@ -141,7 +145,7 @@ class Pieces:
     @classmethod
     def by(cls, shapes: Shapes, cutters: Shapes) -> "Pieces":
         """The areas, cut along the borders of a second map."""
-        owner, cutter, parts, _ = cut(shapes, cutters)
+        owner, cutter, parts = cut(shapes, cutters)
         mixed = shapely.get_type_id(parts) == 7  # a polygon, with a stray line or point
         parts[mixed] = shapely.buffer(parts[mixed], 0)
         return cls(parts, owner, cutter, np.ones(len(parts)))

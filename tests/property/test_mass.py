@@ -7,7 +7,8 @@ import shapely
 
 import arealkit as ak
 from arealkit import support
-from arealkit.support.rectangles import are_rectangles, areas_within
+from arealkit.support.edges import common_areas
+from arealkit.support.overlay import shared_areas
 
 SQUARE = shapely.box(0, 0, 1, 1)
 ONE = pytest.approx(1, abs=1e-9)
@@ -95,7 +96,7 @@ def test_grids(seed):
 
 
 @pytest.mark.parametrize("far", [0, 5e6])
-def test_areas_within_rectangles_are_those_of_the_intersections(seed, far):
+def test_areas_from_edges_are_those_of_the_intersections(seed, far):
     rng = np.random.default_rng(seed)
     blobs = shapely.buffer(
         shapely.points(far + rng.integers(0, 9, (8, 2))), rng.uniform(1, 3, 8), quad_segs=2
@@ -104,9 +105,21 @@ def test_areas_within_rectangles_are_those_of_the_intersections(seed, far):
     shapes = np.array([holed, *blobs[4:], shapely.box(*(far + np.array([2, 2, 5, 7])))])
     corners = far + rng.integers(0, 9, (10, 2))
     boxes = shapely.box(*corners.T, *(corners + rng.integers(1, 6, (10, 2))).T)
-    assert are_rectangles(boxes) and not are_rectangles(shapes)
-    i, j = np.indices((10, 6)).reshape(2, -1)
-    right = shapely.area(shapely.intersection(boxes[i], shapes[j]))
+    # Each shape also meets itself, and the boxes share sides and corners.
+    shapes = np.concatenate([shapes, boxes, shapely.reverse(blobs[:2])])
+    i, j = np.indices((len(shapes),) * 2).reshape(2, -1)
+    right = shapely.area(shapely.intersection(shapes[i], shapes[j]))
     np.testing.assert_allclose(
-        areas_within(boxes, shapes, i, j), right, atol=1e-8 if far else 1e-12
+        common_areas(shapes, shapes, i, j), right, atol=1e-8 if far else 1e-12
     )
+
+
+@pytest.mark.parametrize("angle", [0, 1e-13, 33])
+def test_neighbours_share_no_area_however_unequal_or_nearly_upright(seed, angle):
+    cuts = np.cumsum(10 ** np.random.default_rng(seed).uniform(-4, 3, (2, 8)), axis=1)
+    x, y = np.meshgrid(*cuts)
+    cells = shapely.box(x[:-1, :-1], y[:-1, :-1], x[1:, 1:], y[1:, 1:]).ravel()
+    cells = np.array(gpd.GeoSeries(cells).rotate(angle, (0, 0)), dtype=object)
+    i, j, areas = shared_areas(cells, cells)
+    assert sorted(zip(i, j, strict=True)) == [(k, k) for k in range(49)]
+    np.testing.assert_allclose(areas, shapely.area(cells[i]), rtol=1e-9)
