@@ -80,9 +80,9 @@ def bayes(
         nested = Nested(model, progress)
         for doubt in nested.doubts():
             warn(f'{doubt} Check the result with method="mcmc".')
-        return BayesFit.of(nested, method, later)
+        return BayesFit._of(nested, method, later)
     sampled = Chains(model, chains, draws, warmup, rng, progress, executor)
-    fit = BayesFit.of(sampled, method, later)
+    fit = BayesFit._of(sampled, method, later)
     _check_mixing(fit, sampled)
     return fit
 

@@ -79,7 +79,7 @@ class BayesFit(Result):
     _seed: int
 
     @classmethod
-    def of(cls, posterior: Posterior, method: str, seed: int) -> "BayesFit":
+    def _of(cls, posterior: Posterior, method: str, seed: int) -> "BayesFit":
         """The fit that a posterior gives."""
         model, likelihood = posterior.model, posterior.central_likelihood
         mean, sd = posterior.marginals("coefficients").moments()
@@ -339,15 +339,19 @@ class BayesFit(Result):
     def leave_one_out(self) -> pd.DataFrame:
         """``loo``: the log-probability of each observed response, given all the others.
 
-        After MCMC it comes from ArviZ's importance sampling, with a column ``pareto_k``. That often
-        fails when each row has an effect of its own. The Laplace method does not have this fault.
+        After MCMC it comes from ArviZ's importance sampling, whose diagnostic is ``pareto_k``.
+        That is too optimistic for a row that largely decides its own fit, as one with an effect of
+        its own often does. Such rows take the Laplace value, and the column ``method`` says which.
         """
-        table = self._loo.copy()
-        if "pareto_k" in table and (failed := table["pareto_k"] > 0.7).any():
-            warn(
-                f"Leave-one-out by MCMC is unreliable at {listing(table.index[failed], 4)}, "
-                'and too optimistic. Take it from a fit with method="laplace".'
-            )
+        table, posterior = self._loo.copy(), self._posterior
+        if isinstance(posterior, Chains):
+            borrowed, doubted = table["method"] == "laplace", bool(posterior.laplace_doubts)
+            if (failed := np.where(borrowed, doubted, table["pareto_k"] > 0.7)).any():
+                warn(
+                    f"Leave-one-out is unreliable at {listing(table.index[failed], 4)}, by "
+                    "importance sampling and by the Laplace method. To score one of these rows, "
+                    "refit with its response missing."
+                )
         return table
 
     @cached_property

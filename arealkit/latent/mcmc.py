@@ -154,12 +154,10 @@ class Chains(Posterior):
         executor: Executor | None = None,
     ) -> None:
         check_storage(model, chains * draws)
-        sampler, self.chains, self._reports = (
-            Sampler(Nested(model, progress)),
-            chains,
-            reports(model),
-        )
-        chain = partial(sampler.chain, draws, warmup)
+        pilot, self.chains, self._reports = Nested(model, progress), chains, reports(model)
+        self._leverage, self._laplace_loo = pilot.leverage(), pilot.leave_one_out()["loo"]
+        self.laplace_doubts = pilot.doubts()
+        chain = partial(Sampler(pilot).chain, draws, warmup)
         runs = run_chains(chain, rng.spawn(chains), warmup + draws, executor, progress)
         t, self.x = (np.concatenate(parts) for parts in zip(*runs, strict=True))
         super().__init__(model, t)
@@ -178,12 +176,21 @@ class Chains(Posterior):
         return self.t[chosen], self.x[chosen]
 
     def leave_one_out(self) -> dict[str, Floats]:
-        """Pareto-smoothed importance sampling. A ``pareto_k`` above 0.7 is a failure."""
+        """Pareto-smoothed importance sampling, with the Laplace value where that cannot work.
+
+        The weights have infinite variance if the shape k of their tail is above 1/2. In a normal
+        model k is the row's leverage, which gives the fault away even if no draw reached the tail.
+        """
         from arviz_stats.base import array_stats
 
         logs = self.likelihood.log_density(self.marginals("eta").draws[:, self.model.observed])
         loo, pareto_k, _ = array_stats.loo(logs.T.reshape(logs.shape[1], self.chains, -1))
-        return {"loo": loo, "pareto_k": pareto_k}
+        laplace = (np.fmax(pareto_k, self._leverage) > 0.5) & np.isfinite(self._laplace_loo)
+        return {
+            "loo": np.where(laplace, self._laplace_loo, loo),
+            "pareto_k": pareto_k,
+            "method": np.where(laplace, "laplace", "mcmc"),
+        }
 
 
 def diagnose(draws: Floats, chains: int) -> dict[str, Floats]:

@@ -126,7 +126,7 @@ def _fit(model: Model, method: str, progress: bool | None) -> MixedFit:
             peak = _with_noise_apart(modes, score)
         else:
             peak = _best(score, model.start, model.box, model.space.pattern.large)
-        return MixedFit.at(modes.at(peak.t), method, peak)
+        return MixedFit._at(modes.at(peak.t), method, peak)
 
 
 def _best(score: Function, start: Floats, box: Floats, large: bool = False) -> Peak:

@@ -63,7 +63,7 @@ class MixedFit(Estimates):
     _peak: Peak
 
     @classmethod
-    def at(cls, mode: Approximation, method: str, peak: Peak) -> "MixedFit":
+    def _at(cls, mode: Approximation, method: str, peak: Peak) -> "MixedFit":
         """The fit that an approximation gives. As in R, it reports the expected information."""
         model, likelihood = mode.given.model, mode.given.likelihood
         found = mode.given.approximate(mode.x, mode.slope, likelihood.information(mode.eta))

@@ -150,6 +150,11 @@ class Nested(Posterior):
             x[chosen == k] = found.x + found.gaussian.colour(x[chosen == k])
         return self.spread.smoothed(chosen, rng), x
 
+    def leverage(self) -> Floats:
+        """The share of each observed row's precision that comes from its own response."""
+        widths = self._moments[1, :, self._slices["eta"]][:, self.model.observed]
+        return self.weights @ (widths**2 * [point.curvature for point in self.points])
+
     def leave_one_out(self) -> dict[str, Floats]:
         # Leaving an observation out divides each point's weight by its probability there.
         logs = np.array([point.log_loo for point in self.points])

@@ -1,4 +1,5 @@
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -177,8 +178,21 @@ def test_the_export_is_read_by_arviz(chains):
     assert chains.waic == pytest.approx(
         2 * (logs.var(axis=0) - special.logsumexp(logs, 0, 1 / 2000)).sum()
     )
-    with pytest.warns(ak.ArealWarning, match="unreliable"):
-        assert chains.waic < chains.loo < chains.waic + 25
+
+
+def test_leave_one_out_from_chains_is_not_flattered_by_a_rows_own_effect(chains, scotland):
+    effect = effects.bym2(ak.weights.queen(scotland))
+    assert chains.loo == pytest.approx(ak.bayes("cases ~ aff", scotland, effect, **LIPS).loo, abs=1)
+    methods = chains.leave_one_out()["method"]
+    assert methods["Glasgow"] == "laplace" and (methods == "mcmc").any()
+
+
+def test_leave_one_out_warns_when_neither_method_can_be_trusted():
+    rare = pd.DataFrame({"y": [0, 0, 0, 0, 0, 0, 0, 5]})
+    with warnings.catch_warnings(action="ignore"):  # of the short chains
+        fit = ak.bayes("y ~ 1", rare, effects.iid(), "poisson", None, "mcmc", 1, draws=200)
+    with pytest.warns(ak.ArealWarning, match="unreliable at .*7"):
+        fit.leave_one_out()
 
 
 def test_the_summary_prints_the_priors_and_the_plots_draw(chains, scotland):
