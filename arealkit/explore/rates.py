@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import betaincinv, gammaincinv
 
 from arealkit._checks import check_choice, check_positive, check_probability, warn
-from arealkit._labels import Floats, Values, align_pair, require
+from arealkit._labels import Floats, Values, align_pair, as_series, require
 
 
 def counts_and_exposure(
@@ -34,6 +34,12 @@ def reliability(rse: pd.Series, max_rse: float) -> dict[str, pd.Series]:
     """The two columns that flag an unstable estimate."""
     check_positive("max_rse", max_rse)
     return {"rse": rse, "reliable": rse <= max_rse}
+
+
+def _as_given(checked: pd.Series, given: Values) -> pd.Series:
+    """Integers go back to being integers, so that a table shows 3 events and not 3.0."""
+    whole = pd.api.types.is_integer_dtype(as_series(given, "counts"))
+    return checked.astype(np.int64) if whole else checked
 
 
 def rates(
@@ -71,8 +77,8 @@ def rates(
     --------
     >>> ak.rates([3, 40], [1000, 20000], per=1000).round(2)
        events  population  rate  lower  upper   rse  reliable
-    0     3.0      1000.0   3.0   0.62   8.77  0.58     False
-    1    40.0     20000.0   2.0   1.43   2.72  0.16      True
+    0       3        1000   3.0   0.62   8.77  0.58     False
+    1      40       20000   2.0   1.43   2.72  0.16      True
     """
     check_positive("per", per)
     check_probability("level", level)
@@ -88,7 +94,8 @@ def rates(
         upper = np.where(y < n, betaincinv(y + 1, n - y, 1 - tail), 1.0)
         rse = np.sqrt((1 - (y + 0.5) / (n + 1)) / y)  # the half keeps 1 of 1 from looking exact
     estimates = {"rate": per * y / n, "lower": per * lower, "upper": per * upper}
-    return pd.DataFrame({"events": y, "population": n} | estimates | reliability(rse, max_rse))
+    given = {"events": _as_given(y, events), "population": _as_given(n, population)}
+    return pd.DataFrame(given | estimates | reliability(rse, max_rse))
 
 
 def smr(
@@ -110,6 +117,7 @@ def smr(
     0  6.43   2.94  12.20
     1  0.00   0.00   0.88
     """
-    y, expected = counts_and_exposure(observed, expected, ("observed", "expected"))
+    y, n = counts_and_exposure(observed, expected, ("observed", "expected"))
+    y, n = _as_given(y, observed), _as_given(n, expected)
     names = {"events": "observed", "population": "expected", "rate": "smr"}
-    return rates(y, expected, level=level, max_rse=max_rse).rename(columns=names)
+    return rates(y, n, level=level, max_rse=max_rse).rename(columns=names)

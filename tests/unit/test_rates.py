@@ -17,6 +17,11 @@ def test_exact_limits_invert_the_poisson_test(scotland):
     np.testing.assert_allclose(stats.poisson.cdf(y, table["upper"] * expected), 0.05)
 
 
+def test_counts_stay_integers_and_fractions_stay_fractions():
+    assert list(ak.smr([9, 0], [1.4, 4.2]).dtypes[:2]) == [np.int64, float]
+    assert ak.rates([2.5, 1], [10, 20]).iloc[0, :2].tolist() == [2.5, 10]
+
+
 def test_reliability_flags():
     assert ak.rates([0, 11, 12], [100] * 3)["reliable"].tolist() == [False, False, True]
     assert ak.rates([19, 20], [100] * 2, max_rse=0.225)["reliable"].tolist() == [False, True]
