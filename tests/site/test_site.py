@@ -45,6 +45,12 @@ def test_a_chapter_links_to_its_downloads_and_to_the_api(built, name):
     assert called <= set(re.findall(r'href="api/\w+\.html#arealkit\.([\w.]+)"', page))
 
 
+def test_only_methods_that_must_belong_to_weights_link_there(built):
+    pages = "".join(text(built / f"book/{name}.html") for name in CHAPTERS)
+    linked = set(re.findall(r'class="api" href="[^"]*\.Weights\.(\w+)"', pages))
+    assert {"row_standardize", "lag"} <= linked and not {"to_frame", "summary"} & linked
+
+
 @pytest.mark.parametrize("name", CHAPTERS)
 def test_notebooks_number_things_as_the_site_does(built, name):
     page, notebook = text(built / f"book/{name}.html"), text(built / f"_sources/book/{name}.ipynb")
