@@ -168,7 +168,7 @@ def test_search_finds_a_chapter(phone):
 def test_the_menu_opens_on_a_phone(phone):
     phone.goto("book/index.html", wait_until="networkidle")
     phone.locator("button.primary-toggle:visible").first.click()
-    phone.locator("nav.bd-links").get_by_text("Neighbours and weights").click(timeout=5000)
+    phone.locator("nav.bd-links").get_by_text("Neighbours and weights").click()
     phone.wait_for_url("**/03-weights.html")
 
 

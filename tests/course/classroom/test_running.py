@@ -3,6 +3,8 @@
 import os
 import subprocess
 import sys
+import time
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -98,9 +100,12 @@ def test_added_cells_cannot_take_for_ever(run):
 
 @posix
 def test_no_process_is_left_behind(run):
-    cells, _ = run("import subprocess\nsubprocess.Popen(['sleep', '60']).pid")
-    pid = int(value(cells[0]))
-    assert not psutil.pid_exists(pid) or psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    cells, _ = run("import subprocess\nsubprocess.Popen(['sleep', '600']).pid")
+    pid, deadline = int(value(cells[0])), time.monotonic() + 30
+    with suppress(psutil.NoSuchProcess):  # a killed process takes a moment to end
+        while psutil.Process(pid).status() != psutil.STATUS_ZOMBIE:
+            assert time.monotonic() < deadline, "the process is still running"
+            time.sleep(0.05)
 
 
 @posix
