@@ -6,7 +6,6 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.font_manager import FontProperties
@@ -16,6 +15,7 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from arealkit._checks import check_column, listing, warn
 from arealkit._labels import Values, as_series, check_unique, reorder
 from arealkit.plot.style import HALO, INK, LAND, axes, literal
+from arealkit.weights.geometry import ring_corners
 
 
 def check_map(gdf: object) -> None:
@@ -73,13 +73,11 @@ def fill(ax: Axes, gdf: gpd.GeoDataFrame, **style: Any) -> None:
 def _paths(polygons: gpd.GeoSeries) -> list[Path]:
     """One path for each area, which traces all its rings."""
     # Normalising winds holes against their shells, which is what leaves them unfilled.
-    parts, area = shapely.get_parts(polygons.normalize().array, return_index=True)
-    rings, part = shapely.get_rings(parts, return_index=True)
-    corners, ring = shapely.get_coordinates(rings, return_index=True)
+    corners, ring, area = ring_corners(polygons.normalize().array)
     codes = np.full(len(corners), Path.LINETO)
     codes[np.diff(ring, prepend=-1) != 0] = Path.MOVETO
     codes[np.diff(ring, append=-1) != 0] = Path.CLOSEPOLY
-    starts = np.searchsorted(area[part[ring]], np.arange(1, len(polygons)))
+    starts = np.searchsorted(area, np.arange(1, len(polygons)))
     return list(map(Path, np.split(corners, starts), np.split(codes, starts)))
 
 

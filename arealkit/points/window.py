@@ -12,7 +12,7 @@ from scipy.special import ndtr, owens_t
 
 from arealkit._checks import listing
 from arealkit._labels import Floats, Integers, require
-from arealkit.weights.geometry import in_crs, planar_shapes, rounding_error
+from arealkit.weights.geometry import in_crs, planar_shapes, ring_corners, rounding_error
 
 Points: TypeAlias = gpd.GeoDataFrame | gpd.GeoSeries | ArrayLike
 Region: TypeAlias = shapely.Geometry | gpd.GeoDataFrame | gpd.GeoSeries
@@ -89,9 +89,7 @@ class Window:
     @cached_property
     def _edges(self) -> tuple[Floats, Floats, Floats]:
         """The start, the direction and the length of each edge. The inside is on its left."""
-        corners, ring = shapely.get_coordinates(
-            shapely.get_rings(shapely.get_parts(self.shape)), return_index=True
-        )
+        corners, ring, _ = ring_corners(self.shape)
         steps = np.diff(corners, axis=0)
         real = (np.diff(ring) == 0) & steps.any(axis=1)
         lengths = np.linalg.norm(steps[real], axis=1)

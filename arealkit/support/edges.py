@@ -14,7 +14,7 @@ import numpy as np
 import shapely
 
 from arealkit._labels import Floats, Integers
-from arealkit.weights.geometry import Shapes
+from arealkit.weights.geometry import Shapes, ring_corners
 
 #: About this many pairs of edges take as long as building one intersection.
 MOST_PAIRS = 1000
@@ -33,13 +33,11 @@ class _Edges:
 
     @classmethod
     def of(cls, shapes: Shapes) -> "_Edges":
-        parts, owner = shapely.get_parts(shapely.orient_polygons(shapes), return_index=True)
-        rings, part = shapely.get_rings(parts, return_index=True)
-        xy, ring = shapely.get_coordinates(rings, return_index=True)
+        xy, ring, owner = ring_corners(shapely.orient_polygons(shapes))
         (x, y), (dx, dy) = xy.T, np.diff(xy, axis=0).T
         at = np.flatnonzero((ring[1:] == ring[:-1]) & (np.abs(dx) > 1e-100))
         left, right = at + (dx[at] < 0), at + (dx[at] > 0)
-        count = np.bincount(owner[part[ring[at]]], minlength=len(shapes))
+        count = np.bincount(owner[at], minlength=len(shapes))
         return cls(x[left], x[right], y[left], dy[at] / dx[at], -np.sign(dx[at]), count)
 
     def belonging_to(self, shapes: Integers) -> tuple[Integers, Integers]:

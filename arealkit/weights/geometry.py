@@ -47,6 +47,14 @@ def centroids(gdf: gpd.GeoDataFrame) -> Floats:
     return shapely.get_coordinates(shapely.centroid(planar_shapes(gdf)))
 
 
+def ring_corners(polygons: Shapes | shapely.Geometry) -> tuple[Floats, Integers, Integers]:
+    """The corners of every ring in order, with the ring and the polygon that each belongs to."""
+    parts, owner = shapely.get_parts(polygons, return_index=True)
+    rings, part = shapely.get_rings(parts, return_index=True)
+    corners, ring = shapely.get_coordinates(rings, return_index=True)
+    return corners, ring, owner[part[ring]]
+
+
 def extent(xy: Floats) -> float:
     """The diagonal of the box around some points, which must not all be the same."""
     if not (diagonal := float(np.linalg.norm(np.ptp(xy, axis=0)))):
