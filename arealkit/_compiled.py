@@ -2,8 +2,11 @@
 
 import threading
 from collections.abc import Callable
-from functools import wraps
+from contextlib import ExitStack
+from functools import cache, wraps
 from typing import Any
+
+from arealkit._progress import busy
 
 _lock = threading.RLock()
 
@@ -37,6 +40,7 @@ def compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]
 def _hand_to_numba(function: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any]:
     from numba import njit
 
+    _announce_compiling()
     # Compiled code can call only numba's own form of another compiled function.
     namespace = function.__globals__
     for name in function.__code__.co_names:
@@ -48,3 +52,27 @@ def _hand_to_numba(function: Callable[..., Any], options: dict[str, Any]) -> Cal
         return njit(cache=True, **settings)(function)
     except RuntimeError:  # numba has nowhere to cache
         return njit(**settings)(function)
+
+
+@cache
+def _announce_compiling() -> None:
+    """Say so while numba compiles one of these loops. Loading one from disk is no such event."""
+    from numba.core import event
+
+    class Notice(event.Listener):
+        def __init__(self) -> None:
+            self.shown = ExitStack()
+            self.outermost: Any = None  # the loops that it calls are compiled along with it
+
+        def on_start(self, started: Any) -> None:
+            loop = started.data["dispatcher"]
+            if self.outermost is None and str(loop.__module__).startswith("arealkit."):
+                self.outermost = loop
+                self.shown.enter_context(busy("Compiling for first use", at_once=True))
+
+        def on_end(self, ended: Any) -> None:
+            if ended.data["dispatcher"] is self.outermost:
+                self.outermost = None
+                self.shown.close()
+
+    event.register("numba:compile", Notice())

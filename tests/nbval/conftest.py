@@ -2,6 +2,8 @@
 
 import os
 
+import pytest
+
 os.environ.pop("MPLBACKEND", None)  # kernels inherit it, and would then draw no figures
 
 
@@ -13,3 +15,11 @@ def pytest_collectstart(collector):
 def pytest_collection_modifyitems(items):
     """The site's build runs the cells that nbval skips, so they are not reported as skipped."""
     items[:] = [item for item in items if not getattr(item, "options", {}).get("skip")]
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_setup(item):
+    """A chapter's kernel starts here, and must draw no progress bars."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("AREALKIT_PROGRESS", "0")
+        return (yield)

@@ -67,6 +67,7 @@ def refresh(path):
 
 if __name__ == "__main__":
     os.environ.pop("MPLBACKEND", None)
+    os.environ["AREALKIT_PROGRESS"] = "0"
     chapters = {path.stem: path for path in chapter_paths()}
     if unknown := set(sys.argv[1:]) - set(chapters):
         sys.exit(f"No chapter is called {', '.join(unknown)}. There are: {', '.join(chapters)}.")

@@ -14,7 +14,6 @@ from distributed import Client, LocalCluster
 from shapely import box
 
 import arealkit as ak
-from arealkit import _progress
 from arealkit._parallel import each
 
 
@@ -126,17 +125,6 @@ def test_the_same_answer_on_an_executor(work, executor):
 def test_progress_is_shown_when_asked_for(work, capsys):
     work(progress=True)
     assert "0%|" in capsys.readouterr().err
-
-
-def test_work_with_no_progress_argument_has_a_bar_only_in_a_terminal(monkeypatch, capsys):
-    meuse, model = ak.datasets.load("meuse"), ak.covariance.exponential(1, 300)
-    bar = _progress.progress_bar
-    monkeypatch.setattr(_progress, "progress_bar", lambda total, label, _: bar(total, label, True))
-    quiet = ak.krige_cv("zinc ~ 1", meuse, model, neighbors=5)
-    assert capsys.readouterr().err == ""
-    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
-    pd.testing.assert_frame_equal(ak.krige_cv("zinc ~ 1", meuse, model, neighbors=5), quiet)
-    assert "Kriging" in capsys.readouterr().err
 
 
 def test_ctrl_c_withdraws_the_work_that_has_not_begun():

@@ -26,6 +26,7 @@ from sphinx.application import Sphinx
 from sphinx.util.display import progress_message
 from traitlets.config import Config
 
+from arealkit import _progress
 from arealkit._parallel import cores, each
 from arealkit._resources import PACKAGE, ROOT
 from arealkit.datasets import cache as downloads
@@ -124,6 +125,7 @@ def _dot() -> None:
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
-    """Register the hook."""
+    """Register the hook, and keep progress bars out of the pages."""
+    os.environ[_progress.SWITCH] = "0"
     app.connect("env-before-read-docs", _execute_pages)
     return {"parallel_read_safe": True, "parallel_write_safe": True}
