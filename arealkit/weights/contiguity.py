@@ -1,17 +1,21 @@
 """Weights from shared borders."""
 
+from collections.abc import Callable
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from numpy.typing import NDArray
 
 from arealkit._checks import check_choice, check_integer, check_positive
 from arealkit._labels import Floats, Integers, require
+from arealkit._progress import tracked
+from arealkit.weights._contacts import Candidates, screen
 from arealkit.weights.core import Weights, from_pairs
 from arealkit.weights.geometry import (
     Shapes,
-    checked_shapes,
-    grown_boxes,
+    on_checked_shapes,
     planar_shapes,
     rounding_error,
 )
@@ -56,9 +60,7 @@ def queen(gdf: gpd.GeoDataFrame, snap: float = 0) -> Weights:
     >>> ak.weights.queen(ak.datasets.toy_grid()).neighbors["A"]
     ['B', 'C', 'D']
     """
-    shapes, tolerance = _polygons(gdf, snap, measured=False)
-    i, j = touching(shapes, tolerance)
-    return from_pairs(i, j, 1.0, gdf.index, mirror=True)
+    return _contiguity(gdf, snap, by_side=False)
 
 
 def rook(gdf: gpd.GeoDataFrame, snap: float = 0) -> Weights:
@@ -98,11 +100,7 @@ def rook(gdf: gpd.GeoDataFrame, snap: float = 0) -> Weights:
     >>> ak.weights.rook(ak.datasets.toy_grid()).neighbors["A"]
     ['B', 'C']
     """
-    shapes, tolerance = _polygons(gdf, snap, measured=False)
-    i, j = touching(shapes, tolerance, corners=snap != 0)
-    keep = shapely.relate_pattern(shapes[i], shapes[j], "****1****")  # borders meet in a line
-    keep[~keep] = _border_length(shapes[i[~keep]], shapes[j[~keep]], tolerance) > 0
-    return from_pairs(i[keep], j[keep], 1.0, gdf.index, mirror=True)
+    return _contiguity(gdf, snap, by_side=True)
 
 
 def shared_border(gdf: gpd.GeoDataFrame, snap: float = 0) -> Weights:
@@ -140,9 +138,12 @@ def shared_border(gdf: gpd.GeoDataFrame, snap: float = 0) -> Weights:
     >>> ak.weights.shared_border(ak.datasets.toy_grid()).to_frame().loc["A"].tolist()
     [0.0, 1.0, 1.0, 0.0]
     """
-    shapes, tolerance = _polygons(gdf, snap, measured=True)
+    check_positive("snap", snap, or_zero=True)
+    shapes = planar_shapes(gdf)
+    tolerance = _tolerance(gdf, shapes, snap)
     i, j = touching(shapes, tolerance, corners=snap != 0)
-    return from_pairs(i, j, _border_length(shapes[i], shapes[j], tolerance), gdf.index, mirror=True)
+    lengths = _in_blocks(_border_length, shapes[i], shapes[j], tolerance)
+    return from_pairs(i, j, lengths, gdf.index, mirror=True)
 
 
 def lattice(rows: int, cols: int, kind: str = "rook") -> Weights:
@@ -182,10 +183,22 @@ def lattice(rows: int, cols: int, kind: str = "rook") -> Weights:
     return from_pairs(i, j, 1.0, pd.RangeIndex(cell.size), mirror=True)
 
 
-def _polygons(gdf: gpd.GeoDataFrame, snap: float, measured: bool) -> tuple[Shapes, float]:
-    """The polygons of a map, and the widest gap that counts as closed."""
+def _contiguity(gdf: gpd.GeoDataFrame, snap: float, by_side: bool) -> Weights:
+    """Queen weights, or rook weights if areas must meet `by_side`."""
     check_positive("snap", snap, or_zero=True)
-    shapes = planar_shapes(gdf) if measured else checked_shapes(gdf)
+
+    def screened(shapes: Shapes) -> tuple[Shapes, float, Candidates]:
+        tolerance = _tolerance(gdf, shapes, snap)
+        corners = snap != 0 or not by_side
+        return shapes, tolerance, screen(shapes, tolerance, by_side, corners)
+
+    shapes, tolerance, pairs = on_checked_shapes(gdf, screened)
+    i, j = _settled(pairs, _have_border if by_side else shapely.dwithin, shapes, tolerance)
+    return from_pairs(i, j, 1.0, gdf.index, mirror=True)
+
+
+def _tolerance(gdf: gpd.GeoDataFrame, shapes: Shapes, snap: float) -> float:
+    """The widest gap that counts as closed between the shapes of a map, which must be polygons."""
     require(
         pd.Series(shapely.get_dimensions(shapes) == 2, gdf.index),
         "Contiguity needs polygons, but there are points or lines",
@@ -193,7 +206,7 @@ def _polygons(gdf: gpd.GeoDataFrame, snap: float, measured: bool) -> tuple[Shape
     )
     if snap and gdf.crs is not None and gdf.crs.is_geographic:
         _check_snap_in_degrees(gdf, shapes, snap)
-    return shapes, float(snap) + rounding_error(shapes)
+    return float(snap) + rounding_error(shapes)
 
 
 def _check_snap_in_degrees(gdf: gpd.GeoDataFrame, shapes: Shapes, snap: float) -> None:
@@ -210,18 +223,36 @@ def _check_snap_in_degrees(gdf: gpd.GeoDataFrame, shapes: Shapes, snap: float) -
 def touching(shapes: Shapes, tolerance: float, corners: bool = True) -> tuple[Integers, Integers]:
     """The pairs i < j of shapes that come within `tolerance` of each other.
 
-    Without `corners`, shapes whose boxes meet only at a corner are left out. They can have no
-    border in common, and on a grid they are half of all the pairs.
+    Without `corners`, shapes whose boxes meet only at a corner are left out.
     """
-    i, j = shapely.STRtree(shapes).query(grown_boxes(shapes, tolerance))
-    i, j = i[i < j], j[i < j]
-    if not corners:
-        boxes = shapely.bounds(shapes)
-        overlap = np.minimum(boxes[i, 2:], boxes[j, 2:]) - np.maximum(boxes[i, :2], boxes[j, :2])
-        wide = overlap.max(axis=1) > tolerance
-        i, j = i[wide], j[wide]
-    close = shapely.dwithin(shapes[i], shapes[j], tolerance)
-    return i[close], j[close]
+    pairs = screen(shapes, tolerance, by_side=False, corners=corners)
+    return _settled(pairs, shapely.dwithin, shapes, tolerance)
+
+
+def _settled(
+    pairs: Candidates, test: Callable[..., NDArray], shapes: Shapes, tolerance: float
+) -> tuple[Integers, Integers]:
+    """The linked pairs, once the unsure ones have been put to the exact `test`."""
+    i, j, linked, unsure = pairs
+    linked[unsure] = _in_blocks(test, shapes[i[unsure]], shapes[j[unsure]], tolerance)
+    return i[linked], j[linked]
+
+
+def _in_blocks(measure: Callable[..., NDArray], a: Shapes, b: Shapes, tolerance: float) -> NDArray:
+    """``measure(a, b, tolerance)``, a few thousand pairs at a time so that progress shows."""
+    blocks = np.array_split(np.arange(len(a)), 1 + len(a) // 4096)
+    found = [measure(a[k], b[k], tolerance) for k in tracked(blocks, "Comparing borders")]
+    return np.concatenate(found)
+
+
+def _have_border(a: Shapes, b: Shapes, tolerance: float) -> NDArray[np.bool_]:
+    """Whether each pair meets in a line or overlaps, if need be after snapping."""
+    close = shapely.dwithin(a, b, tolerance)
+    keep = close.copy()
+    keep[close] = shapely.relate_pattern(a[close], b[close], "****1****")  # borders meet in a line
+    unsure = close & ~keep
+    keep[unsure] = _border_length(a[unsure], b[unsure], tolerance) > 0
+    return keep
 
 
 def _border_length(a: Shapes, b: Shapes, tolerance: float) -> Floats:

@@ -1,7 +1,10 @@
 """Checked geometry for the builders."""
 
-from collections.abc import Sequence
-from typing import Any
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
 import geopandas as gpd
 import numpy as np
@@ -11,6 +14,7 @@ from numpy.typing import NDArray
 
 from arealkit._checks import listing, warn
 from arealkit._labels import Floats, Integers, check_unique, require
+from arealkit._parallel import cores
 from arealkit.weights.projection import (
     Measure,
     check_map_type,
@@ -20,10 +24,23 @@ from arealkit.weights.projection import (
 from arealkit.weights.reprojection import reproject
 
 Shapes = NDArray[np.object_]
+Result = TypeVar("Result")
+
+#: The fewest vertices that repay a thread to check them.
+VERTICES_A_THREAD = 10_000
 
 
 def checked_shapes(gdf: gpd.GeoDataFrame) -> Shapes:
     """The geometries of a frame. Empty ones are an error; invalid ones are repaired in a copy."""
+    return on_checked_shapes(gdf, lambda shapes: shapes)
+
+
+def on_checked_shapes(gdf: gpd.GeoDataFrame, work: Callable[[Shapes], Result]) -> Result:
+    """``work(checked_shapes(gdf))``, for work that gives no warnings.
+
+    Validity can take longer to check than the work takes, so the two run side by side. If a shape
+    proves invalid, the work is done again.
+    """
     check_map_type(gdf)
     if len(gdf) == 0:
         raise ValueError("The map has no areas.")
@@ -31,11 +48,33 @@ def checked_shapes(gdf: gpd.GeoDataFrame) -> Shapes:
     shapes = np.array(gdf.geometry.array, dtype=object)
     usable = pd.Series(np.isfinite(shapely.bounds(shapes)).all(axis=1), gdf.index)
     require(usable, "The geometry is missing, empty or not finite", "Mend or drop these areas.")
-    invalid = ~shapely.is_valid(shapes)
-    if invalid.any():
-        warn(f"The geometry of {listing(gdf.index[invalid])} is invalid; a repaired copy was used.")
-        shapes[invalid] = shapely.make_valid(shapes[invalid], method="structure")
-    return shapes
+    with _validity(shapes) as all_checked:
+        try:
+            result = work(shapes)
+        except ValueError:
+            if all_checked().all():
+                raise
+        invalid = ~all_checked()
+    if not invalid.any():
+        return result
+    warn(f"The geometry of {listing(gdf.index[invalid])} is invalid; a repaired copy was used.")
+    shapes[invalid] = shapely.make_valid(shapes[invalid], method="structure")
+    return work(shapes)
+
+
+@contextmanager
+def _validity(shapes: Shapes) -> Iterator[Callable[[], NDArray[np.bool_]]]:
+    """Start to check the shapes, on threads if they are many. Gives a function for the outcome."""
+    count = min(cores(), 8, shapely.get_num_coordinates(shapes).sum() // VERTICES_A_THREAD)
+    # shapely swaps the warning filters as it checks, and threads could leave them swapped.
+    with warnings.catch_warnings(action="ignore"):
+        if count < 2:
+            yield lambda: shapely.is_valid(shapes)
+            return
+        with ThreadPoolExecutor(count) as threads:
+            blocks = np.array_split(shapes, 4 * count)
+            checks = [threads.submit(shapely.is_valid, block.copy()) for block in blocks]
+            yield lambda: np.concatenate([check.result() for check in checks])
 
 
 def planar_shapes(gdf: gpd.GeoDataFrame, measures: Sequence[Measure] = ("distance",)) -> Shapes:
