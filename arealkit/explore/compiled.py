@@ -44,19 +44,36 @@ def count_tails(
                 if picked[draw] == first + i:
                     other = last
                 sums[draw] += weight * ((own - other) ** 2 if gaps else other)
-        slack, below, above = tie * max(abs(observed), _largest(sums)), 1, 1
-        for draw in range(draws):
-            below += sums[draw] <= observed + slack
-            above += sums[draw] >= observed - slack
-        tails[i] = below / (1 + draws), above / (1 + draws)
+        tails[i, 0], tails[i, 1] = _tails(observed, sums, tie)
     return tails
 
 
 @compiled
-def _largest(x: Array) -> float:
-    """The largest absolute value, found in four interleaved runs that need not wait in turn."""
-    a = b = c = d = np.abs(x[-3:]).max()
-    for k in range(0, len(x) - 3, 4):
-        a, b = max(a, abs(x[k])), max(b, abs(x[k + 1]))
-        c, d = max(c, abs(x[k + 2])), max(d, abs(x[k + 3]))
-    return max(a, b, c, d)
+def count_gap_tails(
+    k: int, means: Array, squares: Array, last: float, tie: float,
+    z: Array, observed: Array, starts: Array, own_draws: Array,
+) -> Array:  # fmt: skip
+    """The same for squared gaps to k values of equal weight, from their mean and sum of squares."""
+    tails, sums = np.empty((len(z), 2)), np.empty(len(means))
+    for i, own in enumerate(z):
+        for draw in range(len(sums)):
+            sums[draw] = k * (own - means[draw]) ** 2 + squares[draw]
+        for p in range(starts[i], starts[i + 1]):  # there the area's gap to itself added nothing
+            sums[own_draws[p]] += (own - last) ** 2
+        tails[i, 0], tails[i, 1] = _tails(observed[i], sums, tie)
+    return tails
+
+
+@compiled
+def _tails(observed: float, sums: Array, tie: float) -> tuple[float, float]:
+    """`inference.permutation_tails`, in loops that the processor runs on several draws at once."""
+    # Sizes of floats are in the order of their bits, less the sign, and integers compare quicker.
+    bits, top = sums.view(np.int64), 0
+    for draw in range(len(sums)):
+        top = max(top, bits[draw] & (2**63 - 1))
+    slack = tie * max(abs(observed), np.int64(top).view(np.float64))
+    below = above = 1
+    for draw in range(len(sums)):
+        below += sums[draw] <= observed + slack
+        above += sums[draw] >= observed - slack
+    return below / (1 + len(sums)), above / (1 + len(sums))

@@ -18,6 +18,8 @@ from arealkit._checks import check_draws
 from arealkit._labels import Floats, Integers, Seed
 from arealkit._parallel import cores, each
 from arealkit._progress import progress_bar
+from arealkit.explore import _equal_weights
+from arealkit.explore.compiled import count_tails, shuffle_and_sum
 from arealkit.explore.inference import TIE, permutation_tails
 
 #: Permutations times areas: up to this many, a test is not worth compiling or sharing out.
@@ -73,8 +75,6 @@ def shuffled_forms(
 def _global_batch(
     values: Floats, movable: Integers, M: sparse.csr_array, batch: tuple[int, int]
 ) -> Floats:
-    from arealkit.explore.compiled import shuffle_and_sum
-
     draws, seed = batch
     links = M.tocoo()
     free, i, j = (array.astype(np.uint32) for array in (movable, links.row, links.col))
@@ -96,8 +96,18 @@ def conditional_tails(
     most_neighbours = int(np.diff(W.indptr).max())
     check_draws("permutations", draws, 1, each=2 * most_neighbours)  # the picks, and their values
     picks = samples(n - 1, most_neighbours, draws, np.random.default_rng(seed))
+    long = max(draws, 99) * n > QUICK
+    if (long or not gaps) and _equal_weights.weighs_alike(W):
+        size = max(BATCH // draws, 1) if gaps else n
+        groups = list(_equal_weights.groups(z, W, picks, gaps, size))
+        test = _equal_weights.gap_tails if gaps else _equal_weights.sum_tails
+        tails = np.full((n, 2), np.nan)
+        found = workers.map(test, groups) if long else map(test, groups)
+        for group, rows in zip(groups, found, strict=True):
+            tails[group.areas] = rows
+        return tails.T
     drawn = z[picks]
-    if max(draws, 99) * n > QUICK:
+    if long:
         size = max(BATCH * n // (draws * _cost(W)), 1)
         blocks = ((first, W[first : first + size]) for first in range(0, n, size))
         batches = [
@@ -118,24 +128,24 @@ def conditional_tails(
 
 
 def _local_batch(picks: Integers, drawn: Floats, last: float, gaps: bool, batch: tuple) -> Floats:
-    from arealkit.explore.compiled import count_tails
-
     return count_tails(picks, drawn, last, gaps, TIE, *batch)
 
 
-def samples(pool: int, size: int, draws: int, rng: np.random.Generator) -> Integers:
+def samples(pool: int, size: int, draws: int, rng: np.random.Generator) -> np.ndarray:
     """A column for each draw, with `size` different numbers below `pool` in a random order."""
     if size > 50:  # then the search for repeats below is the slower way
-        return np.column_stack([rng.choice(pool, size, replace=False) for _ in range(draws)])
+        columns = [rng.choice(pool, size, replace=False) for _ in range(draws)]
+        return np.stack(columns, axis=1, dtype=np.int32)
     # Floyd's algorithm: each pick has one more number to choose from, and takes that if it repeats.
     tops = np.arange(pool - size, pool)
     places = np.arange(size - 1, 0, -1)
     numbers = rng.integers(np.append(tops, places) + 1, size=(draws, 2 * size - 1)).T
-    picks = numbers[:size].copy()
-    every = np.arange(draws)
-    for k, top in enumerate(tops):
+    picks = numbers[:size].astype(np.int32, order="C")
+    for k, top in enumerate(tops.tolist()):
         picks[k, (picks[:k] == picks[k]).any(axis=0)] = top
     # Then Fisher and Yates's shuffle, in every column at once.
-    for k, other in zip(places.tolist(), numbers[size:], strict=True):
-        picks[k], picks[other, every] = picks[other, every], picks[k].copy()
+    flat, every = picks.ravel(), np.arange(draws)
+    for k, row in zip(places.tolist(), numbers[size:], strict=True):
+        other = row * draws + every
+        picks[k], flat[other] = flat.take(other), picks[k].copy()
     return picks

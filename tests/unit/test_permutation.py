@@ -9,7 +9,7 @@ import pytest
 from scipy.stats import chisquare
 
 import arealkit as ak
-from arealkit.explore import permutation
+from arealkit.explore import _equal_weights, permutation
 
 
 def in_small_batches(monkeypatch):
@@ -29,10 +29,40 @@ def test_every_ordered_sample_is_equally_likely(size):
 @pytest.mark.parametrize("test", [ak.local_moran, ak.local_geary, ak.local_g])
 @pytest.mark.parametrize("draws", [1, 998])
 def test_compiled_local_tests_count_the_same_draws(test, draws, pieces, monkeypatch):
-    y, w = np.arange(18) % 4 * 0.1, pieces.row_standardize()  # with ties, and an island
-    plain = test(y, w, permutations=draws, seed=1)
+    y = np.arange(18) % 4 * 0.1  # with ties, and an island
+    unequal = ak.weights.from_matrix(pieces.sparse.toarray() * (1 + np.arange(18) % 2))
+    maps = [pieces.row_standardize(), unequal]
+    plain = [test(y, w, permutations=draws, seed=1) for w in maps]
     in_small_batches(monkeypatch)
-    pd.testing.assert_frame_equal(test(y, w, permutations=draws, seed=1), plain, check_exact=True)
+    for w, expected in zip(maps, plain, strict=True):
+        found = test(y, w, permutations=draws, seed=1)
+        pd.testing.assert_frame_equal(found, expected, check_exact=True)
+
+
+VALUES = {
+    "smooth": lambda rng, n: rng.normal(size=n),
+    "tied": lambda rng, n: rng.poisson(1, n) * 0.1,
+    "rare": lambda rng, n: (np.arange(n) % 29 == 0) * 1e-9,
+    "outlier": lambda rng, n: np.where(np.arange(n) == 3, 1e10, rng.normal(size=n)),
+    "last outlier": lambda rng, n: np.append(rng.poisson(2, n - 1), -np.pi * 1e6),
+}
+
+
+@pytest.mark.parametrize("gaps", [False, True])
+@pytest.mark.parametrize("values", VALUES)
+def test_equal_weights_share_their_draws_and_count_the_same(values, gaps, monkeypatch):
+    workers = permutation.Workers()
+    for seed, (n, density, draws) in enumerate([(5, 1, 99), (60, 0.05, 499), (70, 0.8, 19)]):
+        rng = np.random.default_rng(seed)
+        W = ak.weights.from_matrix((rng.random((n, n)) < density) * (1 - np.eye(n)))
+        y = VALUES[values](rng, n)
+        given = (y - y.mean(), W.row_standardize().sparse, gaps, draws, seed, workers)
+        with monkeypatch.context() as patch:
+            patch.setattr(_equal_weights, "weighs_alike", lambda W: False)
+            plain = permutation.conditional_tails(*given)
+        with monkeypatch.context() as patch:
+            in_small_batches(patch)
+            np.testing.assert_array_equal(permutation.conditional_tails(*given), plain)
 
 
 @pytest.mark.filterwarnings("ignore::arealkit.ArealWarning")
