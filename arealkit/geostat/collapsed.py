@@ -9,17 +9,20 @@ priors on the coefficients, with :math:`e` the residuals of generalised least sq
 Only the covariance parameters t are left for the integration grid and for Metropolis steps.
 """
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import geopandas as gpd
 import numpy as np
 from scipy.linalg import solve_triangular
+from scipy.linalg.blas import dgemm
 from scipy.special import log_expit
 
 from arealkit._checks import check_positive
 from arealkit._labels import Floats
 from arealkit.covariance import Model
+from arealkit.geostat._blas import one_thread
 from arealkit.geostat.process_covariance import FullCovariance, LowRankCovariance
 from arealkit.geostat.sites import Sites
 from arealkit.geostat.supports import check_dense
@@ -37,6 +40,9 @@ from arealkit.latent.posterior.mcmc import Sampler
 from arealkit.latent.search import maximise
 from arealkit.linalg import NotPositiveDefinite, thin_qr
 from arealkit.precision import processes
+
+#: The operations in a factorisation of V from which BLAS gains by its threads.
+THREADED_WORK = 5 * 10**8
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +91,7 @@ class CollapsedModel:
         basis, R = thin_qr(X)
         self._unrotate = solve_triangular(R, np.eye(len(R)))
         self._ols = self._unrotate @ basis.T @ y
-        self._columns = np.column_stack([basis, y - basis @ (basis.T @ y)])
+        self._columns = np.asfortranarray(np.column_stack([basis, y - basis @ (basis.T @ y)]))
         means, widths = np.array([(each.mean, each.sd) for each in self.priors]).T
         rows = np.column_stack([self._unrotate, means - self._ols]) / widths[:, None]
         self._prior_gram = rows.T @ rows
@@ -129,13 +135,21 @@ class CollapsedModel:
             return FullCovariance(model, self.sites.xy)
         return LowRankCovariance(model, self.sites.xy, self.knots, self.modified)
 
+    def threads(self) -> AbstractContextManager[object]:
+        """The context for work with V, in which BLAS has one thread unless V is large."""
+        n = len(self.sites.xy)
+        rank = n if self.knots is None else len(self.knots)
+        return one_thread() if n * rank**2 < THREADED_WORK else nullcontext()
+
     def at(self, t: Floats) -> CollapsedState | None:
         """The posterior at t, or None if it has no weight there."""
         if np.abs(t - self.start).max(initial=0) > 25:
             return None
         try:
-            V = self.covariance(self.values(t))
-            L = np.linalg.cholesky(self._columns.T @ V.solve(self._columns) + self._prior_gram)
+            with self.threads():
+                V = self.covariance(self.values(t))
+                gram = dgemm(1.0, self._columns, V.solve(self._columns), trans_a=True)
+            L = np.linalg.cholesky(gram + self._prior_gram)
         except (np.linalg.LinAlgError, NotPositiveDefinite):
             return None
         # The last pivot squared is e' V^-1 e, and the others give the determinant of X' V^-1 X.

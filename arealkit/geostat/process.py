@@ -1,12 +1,14 @@
 """Bayesian regression with a Gaussian process and a nugget, as spBayes's ``spLM`` fits it."""
 
 from concurrent.futures import Executor
+from contextlib import nullcontext
 
 import geopandas as gpd
 import numpy as np
 
 from arealkit._checks import check_draws
 from arealkit._labels import Seed
+from arealkit._progress import busy
 from arealkit.covariance import Model
 from arealkit.geostat.collapsed import CollapsedModel, CollapsedSampler
 from arealkit.geostat.process_fit import ProcessFit
@@ -73,7 +75,8 @@ def gp_regression(
     executor : concurrent.futures.Executor, optional
         Where to run the chains. It does not change the result.
     progress : bool, optional
-        Whether to show a progress bar. By default there is one only in a terminal.
+        Whether to show a progress bar. By default it appears after a second, in a terminal or a
+        notebook.
     missing : {"raise", "drop"}
         ``"drop"`` leaves out the rows that lack a variable or a location.
 
@@ -105,8 +108,10 @@ def gp_regression(
     check_draws("draws", draws, 10, each=2 * chains * (sites.design.X.shape[1] + 3))
 
     rng = np.random.default_rng(seed)
-    sampler = CollapsedSampler(collapsed)
-    t, beta = mcmc.sample(sampler, chains, draws, WARMUP, rng, executor, progress)
+    with busy("Exploring the posterior") if progress is None or progress else nullcontext():
+        sampler = CollapsedSampler(collapsed)
+    with collapsed.threads():  # for the threads of an executor too
+        t, beta = mcmc.sample(sampler, chains, draws, WARMUP, rng, executor, progress)
     fit = ProcessFit(collapsed, beta, collapsed.values(t), chains, int(rng.integers(2**63)))
     mcmc.check_mixing(fit.diagnostics())
     return fit

@@ -13,6 +13,7 @@ from functools import partial
 import numpy as np
 
 from arealkit._labels import Floats
+from arealkit._progress import tracked
 from arealkit.geostat.collapsed import CollapsedModel
 from arealkit.latent.posterior import leaving_out
 from arealkit.latent.posterior.criteria import information_criteria
@@ -39,7 +40,7 @@ class KrigingMean:
         """The posterior mean of w at some points."""
         batches = np.array_split(targets, 1 + len(targets) // 2000)
         total = np.zeros(len(targets))
-        for range_, dual in self._duals.items():
+        for range_, dual in tracked(self._duals.items(), "Predicting"):
             unit = self._model.covariance(np.array([1.0, 1.0, range_]))  # the nugget plays no part
             total += np.concatenate([unit.krige(dual, batch) for batch in batches])
         return total

@@ -4,18 +4,27 @@ r"""The covariance of a Gaussian process with a nugget, in full or as a predicti
           y \sim N(X\beta, V), \qquad V = \sigma^2 R + \tau^2 I
 
 In both classes `model` has the partial sill :math:`\sigma^2`, the range and the nugget.
-"""
 
-from dataclasses import replace
+A fit makes thousands of these, so their large products use scipy's BLAS and not ``@``. numpy has a
+BLAS of its own, and when the two take turns, the idle threads of each hold up the other.
+"""
 
 import numpy as np
 from scipy.linalg import cho_solve, cholesky, solve_triangular
+from scipy.linalg.blas import dgemm, dsyrk, dtrmm
 from scipy.linalg.lapack import dtrtri
 
 from arealkit._labels import Floats
 from arealkit.covariance import Model
 from arealkit.geostat.system import draw_normal
-from arealkit.precision.processes import JITTER, predictive_process, root
+from arealkit.precision.processes import JITTER
+
+
+def _factor(model: Model, xy: Floats, nugget: float) -> Floats:
+    """The Cholesky factor of the covariances among some points."""
+    V = model.between(xy, xy)
+    V.flat[:: len(xy) + 1] += nugget + JITTER * model.partial_sill
+    return cholesky(V.T, lower=True, overwrite_a=True, check_finite=False)  # V.T needs no copy
 
 
 class FullCovariance:
@@ -24,8 +33,7 @@ class FullCovariance:
     def __init__(self, model: Model, xy: Floats) -> None:
         self._model = model
         self._xy = xy
-        V = model.between(xy, xy) + (model.nugget + JITTER * model.partial_sill) * np.eye(len(xy))
-        self._L = cholesky(V, lower=True, overwrite_a=True, check_finite=False)
+        self._L = _factor(model, xy, model.nugget)
         self.logdet = 2 * float(np.log(self._L.diagonal()).sum())
 
     def solve(self, values: Floats) -> Floats:
@@ -63,32 +71,34 @@ class LowRankCovariance:
     """
 
     def __init__(self, model: Model, xy: Floats, knots: Floats, modified: bool) -> None:
-        self._correlation = replace(model, partial_sill=1.0)
-        self._sd = model.partial_sill**0.5
+        self._model = model
         self._knots = knots
         self._modified = modified
-        self._root = root(self._correlation, knots)
+        self._whiten, _ = dtrtri(_factor(model, knots, 0), lower=True)
         self._B, self._missed = self._loadings(xy)
         self._diagonal = self._missed + model.nugget
-        self._scaled = self._B / self._diagonal[:, None]
-        self._L = np.linalg.cholesky(np.eye(len(knots)) + self._B.T @ self._scaled)
+        inner = dsyrk(1.0, self._B * self._diagonal[:, None] ** -0.5, trans=True, lower=True)
+        self._L = cholesky(np.eye(len(knots)) + inner, lower=True, check_finite=False)
         self.logdet = float(2 * np.log(self._L.diagonal()).sum() + np.log(self._diagonal).sum())
 
     def _loadings(self, xy: Floats) -> tuple[Floats, Floats]:
         """The rows of B for some points, and the independent variance of w at each."""
-        loadings, missed = predictive_process(self._correlation, self._root, self._knots, xy)
+        sill = self._model.partial_sill
+        cross = self._model.between(self._knots, xy).T
+        B = dtrmm(1.0, self._whiten, cross, side=1, lower=True, trans_a=1, overwrite_b=True)
         if not self._modified:
-            missed = np.zeros(len(xy))
-        return self._sd * loadings, self._sd**2 * missed
+            return B, np.zeros(len(xy))
+        return B, np.maximum(sill - np.einsum("ij,ij->i", B, B), 0) + JITTER * sill
 
     def solve(self, values: Floats) -> Floats:
         """V^-1 times a matrix."""
-        at_knots = cho_solve((self._L, True), self._scaled.T @ values)
-        return values / self._diagonal[:, None] - self._scaled @ at_knots
+        scaled = dgemm(1.0, self._B, values / self._diagonal[:, None], trans_a=True)
+        at_knots = cho_solve((self._L, True), scaled, check_finite=False)
+        return (values - dgemm(1.0, self._B, at_knots)) / self._diagonal[:, None]
 
     def inverse_diagonal(self) -> Floats:
         """The diagonal of V^-1."""
-        whitened = solve_triangular(self._L, self._scaled.T, lower=True)
+        whitened = solve_triangular(self._L, self._B.T / self._diagonal, lower=True)
         return 1 / self._diagonal - (whitened**2).sum(axis=0)
 
     def krige(self, dual: Floats, targets: Floats) -> Floats:
@@ -100,7 +110,7 @@ class LowRankCovariance:
         self, residuals: Floats, targets: Floats | None, joint: bool, rng: np.random.Generator
     ) -> Floats:
         """A draw of w, which is always joint: first at the knots, and then what they miss."""
-        centre = solve_triangular(self._L, self._scaled.T @ residuals, lower=True)
+        centre = solve_triangular(self._L, residuals / self._diagonal @ self._B, lower=True)
         at_knots = solve_triangular(self._L.T, rng.normal(centre))
         if targets is not None:
             B, missed = self._loadings(targets)

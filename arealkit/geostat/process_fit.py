@@ -11,6 +11,7 @@ import pandas as pd
 from arealkit._checks import check_draws, listing, warn
 from arealkit._display import Summary
 from arealkit._labels import Floats, Integers, Seed
+from arealkit._progress import busy, tracked
 from arealkit.geostat.collapsed import CollapsedModel
 from arealkit.geostat.process_averages import KrigingMean, criteria_and_loo
 from arealkit.geostat.supports import check_dense
@@ -98,7 +99,8 @@ class ProcessFit(BayesianResult):
 
     @cached_property
     def _mean(self) -> KrigingMean:
-        return KrigingMean(self._model)
+        with self._model.threads(), busy("Averaging"):
+            return KrigingMean(self._model)
 
     def predict(
         self,
@@ -156,7 +158,8 @@ class ProcessFit(BayesianResult):
     def _expected(self, data: gpd.GeoDataFrame) -> pd.Series:
         X, offset = self._trend_at(data)
         sites = self._model.sites
-        surface = self._mean.surface(centroids(sites.in_plane(data)))
+        with self._model.threads():
+            surface = self._mean.surface(centroids(sites.in_plane(data)))
         residuals = sites.y - self.design.X.to_numpy() @ self._mean.beta
         _warn_of_wild(data.index[_is_wild(surface, residuals, self._values[:, 0].mean())])
         return pd.Series(offset + X @ self._mean.beta + surface, data.index)
@@ -211,11 +214,11 @@ class ProcessFit(BayesianResult):
         X, y = self.design.X.to_numpy(), model.sites.y
         surfaces = np.empty((size, places))
         is_wild = np.zeros(places, bool)
-        for k, (beta, values) in enumerate(
-            zip(self._beta[chosen], self._values[chosen], strict=True)
-        ):
-            residuals = y - X @ beta
-            surfaces[k] = model.covariance(values).surface(residuals, xy, joint, rng)
+        for k in tracked(range(size), "Drawing surfaces"):
+            values = self._values[chosen[k]]
+            residuals = y - X @ self._beta[chosen[k]]
+            with model.threads():
+                surfaces[k] = model.covariance(values).surface(residuals, xy, joint, rng)
             is_wild |= _is_wild(surfaces[k], residuals, values[0])
         if targets is not None:
             _warn_of_wild(targets.index[is_wild])
@@ -311,7 +314,8 @@ class ProcessFit(BayesianResult):
 
     @cached_property
     def _criteria_and_loo(self) -> tuple[dict[str, Floats], Floats]:
-        return criteria_and_loo(self._model, float(np.median(self._values[:, 1])))
+        with self._model.threads(), busy("Averaging"):
+            return criteria_and_loo(self._model, float(np.median(self._values[:, 1])))
 
     @cached_property
     def _criteria(self) -> dict[str, Floats]:
