@@ -18,7 +18,8 @@ from arealkit._labels import Floats, Seed, Values, as_series, require
 from arealkit._parallel import each
 from arealkit._progress import progress_bar
 from arealkit.missing import Missing, drops, is_missing
-from arealkit.points.second_order import ripley_l
+from arealkit.points.second_order import nearest_g, pair_correlation, ripley_k, ripley_l
+from arealkit.points.sharing import Store, sharing
 from arealkit.points.simulation import scatter
 from arealkit.points.window import Points, Region, Window, complete_points
 
@@ -39,7 +40,7 @@ class Envelope(Summarised):
     table : pandas.DataFrame
         At each ``r``: the ``observed`` value, and the ``mean``, ``lower`` and ``upper`` extremes of
         the simulated ones. A curve may leave that band *somewhere* by chance. There is no band
-        where any of them is undefined.
+        where any of them is undefined. Its ``attrs`` are those of the observed curve.
     simulations : int
         How many curves were simulated.
     p_value : float
@@ -79,8 +80,10 @@ def _quietly() -> warnings.catch_warnings:
     return warnings.catch_warnings(action="ignore", category=ArealWarning)
 
 
-def _curve(statistic: Callable[[Any], pd.DataFrame], r: pd.Series, drawn: Any) -> Floats:
-    with _quietly():
+def _curve(
+    statistic: Callable[[Any], pd.DataFrame], r: pd.Series, store: Store, drawn: Any
+) -> Floats:
+    with _quietly(), sharing(store):
         table = statistic(drawn)
     if not table["r"].equals(r):
         raise ValueError("The statistic must use the same distances every time. Give it r=.")
@@ -117,6 +120,7 @@ def _in_window(
 
 def _monte_carlo_test(
     observed: pd.DataFrame,
+    store: Store,
     draw: Callable[[], Any],
     statistic: Callable[[Any], pd.DataFrame],
     simulations: int,
@@ -135,8 +139,11 @@ def _monte_carlo_test(
     check_integer("simulations", simulations, 2, MAX_VALUES // len(observed))
     rows = [_values(observed)]
     drawn = (draw() for _ in range(simulations))
-    with progress_bar(simulations, "Simulating", progress) as bar, _quietly():
-        rows += each(partial(_curve, statistic, observed["r"]), drawn, executor, bar.update)
+    curve = partial(_curve, statistic, observed["r"], store)
+    if executor is not None:  # the pairs are too many to send to other processes
+        store.pop("pairs", None)
+    with progress_bar(simulations, "Simulating", progress) as bar, _quietly(), sharing({}):
+        rows += each(curve, drawn, executor, bar.update)
     curves = pd.DataFrame(rows)
     p_value = _extreme_rank_length_p(curves)
     columns = {
@@ -146,7 +153,9 @@ def _monte_carlo_test(
         "lower": curves[1:].min(skipna=False),
         "upper": curves[1:].max(skipna=False),
     }
-    return Envelope(observed.columns[1], pd.DataFrame(columns), simulations, p_value)
+    table = pd.DataFrame(columns)
+    table.attrs = observed.attrs
+    return Envelope(observed.columns[1], table, simulations, p_value)
 
 
 def envelope(
@@ -190,7 +199,7 @@ def envelope(
     executor : concurrent.futures.Executor, optional
         Where to run the work in parallel. It does not change the result.
     progress : bool, optional
-        Whether to show a progress bar.
+        Whether to show a progress bar. By default it appears after a second.
     missing : {"raise", "drop"}
         ``"drop"`` leaves out the points that have no location.
 
@@ -217,18 +226,22 @@ def envelope(
     region = Window(window, measures=())
     rng = np.random.default_rng(seed)
     points = complete_points(points, None, missing)[0]
-    observed = statistic(points, window, r)  # which checks the measures that it takes
+    with sharing({}) as store:
+        observed = statistic(points, window, r)  # which checks the measures that it takes
     n = len(region.pattern(points)[0])
     at = observed["r"].to_numpy()
+    # The library's own statistics take coordinates, which spares making a shape for each point.
+    own = getattr(statistic, "func", statistic) in (ripley_k, ripley_l, nearest_g, pair_correlation)
+    as_shapes = isinstance(points, gpd.GeoDataFrame | gpd.GeoSeries) and not own
 
     def draw() -> Points:
         if simulate is not None:
             return simulate(rng)
         xy = scatter(n, region, rng)
-        return region.series(xy) if isinstance(points, gpd.GeoDataFrame | gpd.GeoSeries) else xy
+        return region.series(xy) if as_shapes else xy
 
     curve = partial(_in_window, statistic, region.shape if simulate is None else window, at)
-    return _monte_carlo_test(observed, draw, curve, simulations, executor, progress)
+    return _monte_carlo_test(observed, store, draw, curve, simulations, executor, progress)
 
 
 def random_labelling(
@@ -262,7 +275,7 @@ def random_labelling(
     executor : concurrent.futures.Executor, optional
         Where to run the work in parallel. It does not change the result.
     progress : bool, optional
-        Whether to show a progress bar.
+        Whether to show a progress bar. By default it appears after a second.
     missing : {"raise", "drop"}
         With ``"drop"`` the Series holds only the marks that are known, and its index says whose
         they are.
@@ -296,8 +309,11 @@ def random_labelling(
         given = given[known.to_numpy()]
     else:
         require(known, "The mark is missing", 'Fill these in, or use missing="drop".')
+    with sharing({}) as store:
+        observed = statistic(given.copy())
     return _monte_carlo_test(
-        statistic(given.copy()),
+        observed,
+        store,
         lambda: given.iloc[rng.permutation(len(given))].set_axis(given.index),
         statistic,
         simulations,

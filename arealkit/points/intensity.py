@@ -11,27 +11,57 @@ from scipy.spatial.distance import cdist
 from arealkit._checks import MAX_NUMBERS, check_choice, check_integer, check_positive
 from arealkit._labels import Floats, Integers, Seed, Values, align, require
 from arealkit._parallel import each
-from arealkit._progress import progress_bar
+from arealkit._progress import progress_bar, tracked
 from arealkit.missing import Missing
+from arealkit.points.kernels import is_grid, normal_density, product_sums
 from arealkit.points.window import Points, Region, Window, complete_points, coordinates
 
 #: The most permutations of the labels. Their number times that of the points is limited too.
 MAX_PERMUTATIONS = 100_000
 
 
-def _blocks(targets: Floats, xy: Floats, labellings: int = 1) -> list[Integers]:
+def _blocks(
+    targets: Floats, xy: Floats, labellings: int = 1, size: int = 2_000_000
+) -> list[Integers]:
     """The targets' rows, in blocks whose kernels and results fit in memory."""
     if len(targets) * len(xy) > 2 * 10**9:
         raise ValueError(
             f"{len(xy):,} points by {len(targets):,} targets is too much work. Use fewer targets."
         )
     width = max(len(xy), labellings)
-    return np.array_split(np.arange(len(targets)), 1 + len(targets) * width // 2_000_000)
+    count = min(1 + len(targets) * width // size, max(len(targets), 1))
+    return np.array_split(np.arange(len(targets)), count)
 
 
 def _kernels(targets: Floats, xy: Floats, sd: float) -> Floats:
     """Normal densities from each target to every point."""
-    return np.exp(cdist(targets, xy, "sqeuclidean") / (-2 * sd**2)) / (2 * np.pi * sd**2)
+    kernels = cdist(targets, xy, "sqeuclidean")
+    kernels *= -0.5 / sd**2
+    np.exp(kernels, out=kernels)
+    kernels *= 1 / (2 * np.pi * sd**2)
+    return kernels
+
+
+def _left_out(xy: Floats, weights: Floats, sd: float) -> Floats:
+    """At each point, the weighted sum of the others' kernels. One kernel serves both of a pair."""
+    sums = np.zeros(len(xy))
+    for rows in tracked(_blocks(xy, xy, size=50_000), "Smoothing"):
+        first = rows[0]
+        kernels = _kernels(xy[rows], xy[first:], sd)
+        kernels[:, : len(rows)] *= ~np.tri(len(rows), dtype=bool)
+        sums[rows] += kernels @ weights[first:]
+        sums[first:] += weights[rows] @ kernels
+    return sums
+
+
+def _at_targets(targets: Floats, xy: Floats, weights: Floats, sd: float) -> Floats:
+    """At each target, the weighted sum of the points' kernels."""
+    if is_grid(targets):
+        return product_sums(targets, xy, weights / sd**2, sd, normal_density, normal_density)
+    sums = np.empty(len(targets))
+    for rows in tracked(_blocks(targets, xy, size=50_000), "Smoothing"):
+        sums[rows] = _kernels(targets[rows], xy, sd) @ weights
+    return sums
 
 
 def _bandwidth(bandwidth: float | None, window: Window) -> float:
@@ -97,13 +127,10 @@ def kernel_intensity(
     sd = _bandwidth(bandwidth, region)
     at, labels = (xy, labels) if targets is None else coordinates(targets, region.crs)
     weights = 1 / region.kernel_share(xy, sd) if correction == "diggle" else np.ones(len(xy))
-    intensity = np.empty(len(at))
-    for rows in _blocks(at, xy):
-        kernels = _kernels(at[rows], xy, sd)
-        if targets is None:
-            kernels[np.arange(len(rows)), rows] = 0
-        intensity[rows] = kernels @ weights
-    inside = region.holds(at) | (targets is None)
+    if targets is None:
+        intensity, inside = _left_out(xy, weights, sd), np.ones(len(xy), bool)
+    else:
+        intensity, inside = _at_targets(at, xy, weights, sd), region.holds(at)
     if correction == "uniform":
         intensity[inside] /= region.kernel_share(at[inside], sd)
     return pd.Series(intensity, labels, name="intensity").where(inside)
@@ -150,10 +177,11 @@ def intensity_bandwidth(points: Points, window: Region) -> float:
     largest = float(np.linalg.norm(region.high - region.low)) / 2
     mean_nearest = KDTree(xy).query(xy, [2])[0].mean()
     tried = np.geomspace(max(mean_nearest / 2, largest / 1000), largest, 40)
-    with np.errstate(divide="ignore"):  # the surface adds up to n, so only this term matters
-        scores = [
-            np.log(kernel_intensity(xy, region.shape, None, sd, "diggle")).sum() for sd in tried
-        ]
+    scores = []
+    for sd in tracked(tried, "Trying bandwidths"):
+        intensity = _left_out(xy, 1 / region.kernel_share(xy, sd), sd)
+        with np.errstate(divide="ignore"):  # the surface adds up to n, so only this term matters
+            scores.append(np.log(intensity).sum())
     return float(tried[np.argmax(scores)])
 
 

@@ -1,7 +1,6 @@
 """How points stand to each other, as functions of distance."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -9,12 +8,11 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from arealkit._checks import check_choice, check_integer, check_positive, warn
-from arealkit._labels import Floats, Integers, Values, align, require
+from arealkit._labels import Floats, Values, align, require
 from arealkit.missing import Missing
+from arealkit.points.pairs import Block, Pairs
 from arealkit.points.window import Points, Region, Window, complete_points
 
-#: The most ordered pairs within the largest distance.
-MAX_PAIRS = 4 * 10**7
 #: The most distances at which a curve is evaluated.
 MAX_DISTANCES = 1_000_000
 Intensity = Values | Callable[[Floats, Floats], Floats] | None
@@ -34,7 +32,9 @@ def _distances(r: ArrayLike | None, window: Window, n: int) -> Floats:
 
 
 def _warn_of_repeats(xy: Floats) -> None:
-    repeats = len(xy) - len(np.unique(xy, axis=0))
+    if np.diff(np.sort(xy[:, 0])).all():
+        return
+    repeats = np.sum(np.diff(np.sort(xy @ [1, 1j])) == 0)
     if repeats:
         warn(
             f"{repeats} points repeat the location of another, which looks like clustering at "
@@ -42,57 +42,21 @@ def _warn_of_repeats(xy: Floats) -> None:
         )
 
 
-@dataclass(frozen=True, eq=False)
-class Pairs:
-    """Ordered pairs of points in order of distance, each weighted for those that the edge hides."""
+def _around(r: Floats, half_width: float, tie: float, distance: Floats, weights: Floats) -> Floats:
+    """The weight of the sorted pairs about r apart, per unit of distance: Epanechnikov's kernel."""
+    inner = half_width - tie
+    ends = distance.searchsorted(np.add.outer(r, [-inner, inner]))
+    sums = [
+        weights[a:b] @ (1 - ((distance[a:b] - at) / half_width) ** 2)
+        for at, (a, b) in zip(r, ends, strict=True)
+    ]
+    return 0.75 * np.array(sums) / half_width
 
-    i: Integers
-    j: Integers
-    distance: Floats
-    weight: Floats
-    tie: float
 
-    @classmethod
-    def within(
-        cls, reach: float, xy: Floats, other: Floats | None, window: Window, correction: str
-    ) -> "Pairs":
-        """The pairs at most `reach` apart: within one pattern, or from it to an `other`."""
-        second = xy if other is None else other
-        tree = KDTree(second)
-        sample = xy[:: 1 + len(xy) // 200]
-        if tree.query_ball_point(sample, reach, return_length=True).mean() * len(xy) > MAX_PAIRS:
-            raise ValueError(
-                f"Over {MAX_PAIRS:,} pairs lie within {reach:g}. Use smaller distances."
-            )
-        near = KDTree(xy).sparse_distance_matrix(tree, reach + window.tie, output_type="ndarray")
-        if other is None:
-            near = near[near["i"] != near["j"]]
-        near = near[np.argsort(near["v"])]
-        i, j, distance = near["i"], near["j"], near["v"]
-        seen = np.ones(len(i))
-        if correction == "isotropic":
-            seen = window.circle_share(xy, i, distance)
-        elif correction == "translation":
-            seen = window.overlap(second[j] - xy[i])
-        return cls(i, j, distance, 1 / np.maximum(seen, 0.01), window.tie)  # spatstat's cap of 100
-
-    def count(self, r: Floats) -> Integers:
-        """The number of pairs that are at most r apart."""
-        return self.distance.searchsorted(r + self.tie, "right")
-
-    def up_to(self, r: Floats, weights: Floats) -> Floats:
-        """The sum of the weights of the pairs that are at most r apart."""
-        return np.append(0, weights.cumsum())[self.count(r)]
-
-    def around(self, r: Floats, half_width: float, weights: Floats) -> Floats:
-        """The same for pairs about r apart, per unit of distance, by Epanechnikov's kernel."""
-        inner = half_width - self.tie
-        ends = self.distance.searchsorted(np.add.outer(r, [-inner, inner]))
-        sums = [
-            weights[a:b] @ (1 - ((self.distance[a:b] - at) / half_width) ** 2)
-            for at, (a, b) in zip(r, ends, strict=True)
-        ]
-        return 0.75 * np.array(sums) / half_width
+def _curve(r: Floats, name: str, values: Floats, weight_error: float) -> pd.DataFrame:
+    table = pd.DataFrame({"r": r, name: values})
+    table.attrs["weight_error"] = weight_error
+    return table
 
 
 def _intensities(intensity: Intensity, xy: Floats, labels: pd.Index) -> Floats:
@@ -109,6 +73,7 @@ def ripley_k(
     *,
     other: Points | None = None,
     intensity: Intensity = None,
+    exact: bool = False,
 ) -> pd.DataFrame:
     r"""Ripley's K: the expected number of further points within r of a point, over the intensity.
 
@@ -116,6 +81,12 @@ def ripley_k(
 
     It is :math:`\pi r^2` if the points are independent, and larger if they cluster. The window
     has area :math:`A`, and the weight :math:`e_{ij}` is the edge correction.
+
+    The weights are exact, except for the translation correction with many pairs in a window that
+    is not a rectangle. Beyond 20,000 pairs, or a million pairs times edges, they are interpolated
+    between exact ones; in a Monte Carlo test, beyond a twenty-fifth of that. In the outline of a
+    country a weight is then within about 0.1%, and K within 0.01%. In a thin window, or one with
+    many holes, they are within about 1% and 0.1%. Among scattered specks, a weight can be 10% out.
 
     It is taught in :doc:`chapter 18 </book/18-point-patterns>`.
 
@@ -134,11 +105,14 @@ def ripley_k(
     intensity : array, pandas.Series or callable, optional
         Its value at each point, or a function of arrays x and y. That gives the inhomogeneous K,
         renormalised as by spatstat's ``Kinhom``.
+    exact : bool
+        Compute every translation weight exactly, however long it takes.
 
     Returns
     -------
     pandas.DataFrame
-        ``r`` and ``k``.
+        ``r`` and ``k``. If the weights were interpolated, ``attrs["weight_error"]`` is the largest
+        relative error among 50 that were also computed exactly. Otherwise it is 0.
 
     See Also
     --------
@@ -167,22 +141,16 @@ def ripley_k(
         raise ValueError("intensity= goes with one pattern, and not with the border correction.")
     if second is None:
         _warn_of_repeats(xy)
-    pairs = Pairs.within(r.max(), xy, second, region, correction)
-    if correction == "border":  # count only around the points that are at least r from the edge
-        to_edge = region.clearance(xy) + region.tie
-        counted = [
-            np.sum(to_edge[pairs.i[:end]] >= at) for at, end in zip(r, pairs.count(r), strict=True)
-        ]
-        centres = n - np.sort(to_edge).searchsorted(r)
-        with np.errstate(invalid="ignore"):
-            k = counted / centres * region.area / (n if second is None else len(second))
+    pairs = Pairs(xy, second, region, r.max(), correction, exact)
+    if correction == "border":
+        k = pairs.around_inner_points(r) * region.area / (n if second is None else len(second))
     elif intensity is None:
         possible_pairs = n * (n - 1) if second is None else n * len(second)
-        k = pairs.up_to(r, pairs.weight) * region.area / possible_pairs
+        k = pairs.up_to(r) * region.area / possible_pairs
     else:
-        lam = _intensities(intensity, xy, labels)
-        k = pairs.up_to(r, pairs.weight / (lam[pairs.i] * lam[pairs.j])) / (1 / lam).sum()
-    return pd.DataFrame({"r": r, "k": k})
+        inverse = 1 / _intensities(intensity, xy, labels)
+        k = pairs.up_to(r, inverse) / inverse.sum()
+    return _curve(r, "k", k, pairs.error)
 
 
 def ripley_l(
@@ -193,6 +161,7 @@ def ripley_l(
     *,
     other: Points | None = None,
     intensity: Intensity = None,
+    exact: bool = False,
 ) -> pd.DataFrame:
     r"""Besag's L: Ripley's K, rescaled so that it is r for independent points.
 
@@ -214,11 +183,13 @@ def ripley_l(
         As for `ripley_k`.
     intensity : array, pandas.Series or callable, optional
         As for `ripley_k`.
+    exact : bool
+        As for `ripley_k`.
 
     Returns
     -------
     pandas.DataFrame
-        ``r`` and ``l``.
+        ``r`` and ``l``, with ``attrs["weight_error"]``.
 
     See Also
     --------
@@ -235,8 +206,9 @@ def ripley_l(
     >>> ak.points.ripley_l([[4, 5], [6, 5]], box(0, 0, 10, 10), [3])["l"].round(2).tolist()
     [5.64]
     """
-    table = ripley_k(points, window, r, correction, other=other, intensity=intensity)
-    return table[["r"]].assign(l=np.sqrt(table["k"] / np.pi))
+    table = ripley_k(points, window, r, correction, other=other, intensity=intensity, exact=exact)
+    r, k = table.to_numpy().T
+    return _curve(r, "l", np.sqrt(k / np.pi), table.attrs["weight_error"])
 
 
 def nearest_g(
@@ -288,24 +260,35 @@ def nearest_g(
     if r is None:
         r = np.linspace(0, 1.5 * (region.area / len(xy)) ** 0.5, 65)
     r = _distances(r, region, len(xy))
-    nearest = KDTree(xy).query(xy, [2])[0][:, 0] - region.tie
+    nearest = KDTree(xy, balanced_tree=False).query(xy, [2])[0][:, 0] - region.tie
     to_edge = np.full(len(xy), np.inf)
     if correction == "border":
         to_edge = region.clearance(xy) + region.tie
-    shares = [np.mean(nearest[to_edge >= at] <= at) if to_edge.max() >= at else np.nan for at in r]
+    # A point counts from the distance of its neighbour to that of the edge.
+    seen = nearest <= to_edge
+    counted = np.sort(nearest[seen]).searchsorted(r, "right") - np.sort(to_edge[seen]).searchsorted(
+        r
+    )
+    with np.errstate(invalid="ignore"):
+        shares = counted / (len(xy) - np.sort(to_edge).searchsorted(r))
     return pd.DataFrame({"r": r, "G": shares})
 
 
 def _smoothed_pairs(
-    xy: Floats, region: Window, r: ArrayLike | None, correction: str, half_width: float | None
-) -> tuple[Floats, float, Pairs]:
+    xy: Floats,
+    region: Window,
+    r: ArrayLike | None,
+    correction: str,
+    half_width: float | None,
+    exact: bool,
+) -> tuple[Floats, float, Block, float]:
     check_choice("correction", correction, ("isotropic", "translation", "none"))
     if half_width is None:
         half_width = 0.15 * (region.area / len(xy)) ** 0.5  # Stoyan's rule
     check_positive("half_width", half_width)
     width = float(half_width)
     at = _distances(r, region, len(xy))
-    return at, width, Pairs.within(at.max() + width, xy, None, region, correction)
+    return at, width, *Pairs(xy, None, region, at.max() + width, correction, exact).by_distance()
 
 
 def pair_correlation(
@@ -315,6 +298,7 @@ def pair_correlation(
     correction: str = "isotropic",
     *,
     half_width: float | None = None,
+    exact: bool = False,
 ) -> pd.DataFrame:
     r"""The pair correlation function: how much commoner pairs r apart are than by chance.
 
@@ -337,11 +321,13 @@ def pair_correlation(
     half_width : float, optional
         That of the kernel: by default 0.15 over the root of the intensity. The estimate is
         unreliable closer to zero than that.
+    exact : bool
+        As for `ripley_k`.
 
     Returns
     -------
     pandas.DataFrame
-        ``r`` and ``pcf``.
+        ``r`` and ``pcf``, with ``attrs["weight_error"]``.
 
     See Also
     --------
@@ -362,9 +348,10 @@ def pair_correlation(
     region = Window(window)
     xy = region.pattern(points)[0]
     _warn_of_repeats(xy)
-    at, width, pairs = _smoothed_pairs(xy, region, r, correction, half_width)
+    at, width, pairs, error = _smoothed_pairs(xy, region, r, correction, half_width, exact)
     by_chance = 2 * np.pi * np.where(at > 0, at, np.nan) * len(xy) * (len(xy) - 1) / region.area
-    return pd.DataFrame({"r": at, "pcf": pairs.around(at, width, pairs.weight) / by_chance})
+    found = _around(at, width, region.tie, pairs.distance, pairs.weight)
+    return _curve(at, "pcf", found / by_chance, error)
 
 
 def mark_correlation(
@@ -376,6 +363,7 @@ def mark_correlation(
     *,
     half_width: float | None = None,
     missing: Missing = "raise",
+    exact: bool = False,
 ) -> pd.DataFrame:
     r"""The mark correlation function: the mean product of marks r apart, over the squared mean.
 
@@ -403,11 +391,13 @@ def mark_correlation(
         As for `pair_correlation`.
     missing : {"raise", "drop"}
         ``"drop"`` leaves out the points that lack a location or a mark.
+    exact : bool
+        As for `ripley_k`.
 
     Returns
     -------
     pandas.DataFrame
-        ``r`` and ``kmm``.
+        ``r`` and ``kmm``, with ``attrs["weight_error"]``.
 
     See Also
     --------
@@ -429,9 +419,9 @@ def mark_correlation(
     xy, labels = region.pattern(points)
     sizes = align(marks, labels, "marks")[0]
     require(pd.Series((sizes >= 0) & sizes.any(), labels), "The mark is not a positive size")
-    at, width, pairs = _smoothed_pairs(xy, region, r, correction, half_width)
+    at, width, pairs, error = _smoothed_pairs(xy, region, r, correction, half_width, exact)
     products = sizes[pairs.i] * sizes[pairs.j] / sizes.mean() ** 2
-    weighted = pairs.around(at, width, pairs.weight * products)
+    weighted = _around(at, width, region.tie, pairs.distance, pairs.weight * products)
     with np.errstate(invalid="ignore"):
-        ratio = weighted / pairs.around(at, width, pairs.weight)
-    return pd.DataFrame({"r": at, "kmm": ratio})
+        ratio = weighted / _around(at, width, region.tie, pairs.distance, pairs.weight)
+    return _curve(at, "kmm", ratio, error)
