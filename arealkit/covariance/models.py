@@ -14,6 +14,9 @@ from arealkit._display import Summarised, Summary, number
 from arealkit._labels import Floats
 from arealkit.covariance.correlations import CORRELATIONS, SHAPES
 
+#: How many covariances are worked out at a time.
+BLOCK = 32_000
+
 
 class Covariance(Summarised):
     """What a single model and a sum of them share."""
@@ -242,8 +245,14 @@ class Model(Covariance):
         numpy.ndarray
             A row for each of the first points, and a column for each of the second.
         """
-        t = cdist(self.stretch(first), self.stretch(second)) / self.range
-        return self.partial_sill * CORRELATIONS[self.kind](t, self.shape)
+        covariances = cdist(self.stretch(first), self.stretch(second))
+        # The distances are replaced a few at a time, which keeps the arithmetic within the cache.
+        entries = covariances.reshape(-1)
+        for start in range(0, len(entries), BLOCK):
+            block = entries[start : start + BLOCK]
+            block /= self.range
+            np.multiply(CORRELATIONS[self.kind](block, self.shape), self.partial_sill, out=block)
+        return covariances
 
     def summary(self) -> Summary:
         """The parameters.

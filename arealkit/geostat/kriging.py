@@ -5,86 +5,17 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from arealkit._checks import check_draws, listing, warn
+from arealkit._checks import check_draws
 from arealkit._labels import Floats, Integers, Seed
+from arealkit._progress import busy, progress_bar
 from arealkit.covariance import AnyModel, check_model
 from arealkit.geostat.measurements import ALL, Measurements, Rows, on_scale
 from arealkit.geostat.neighbourhoods import Neighbourhoods
+from arealkit.geostat.predictions import Predictions
 from arealkit.geostat.supports import Support, check_dense
-from arealkit.geostat.system import STABILISE, System, check_conditioning, draw_normal
+from arealkit.geostat.system import Kriged, draw_normal
 from arealkit.missing import Missing
 from arealkit.weights.geometry import centroids
-
-
-class Predictions:
-    """Kriged residuals and their variances, filled in a few targets at a time, and then checked."""
-
-    def __init__(self, known: Measurements, labels: pd.Index) -> None:
-        self._known = known
-        self._labels = labels
-        self._rcond = 1.0
-        self._residual, self._variance, self._extrapolation = np.full((3, len(labels)), np.nan)
-        self._has_data = np.zeros(len(labels), bool)
-
-    def solve(
-        self,
-        which: Integers,
-        rows: Rows,
-        system: System,
-        cross: Floats,
-        trend: Floats,
-        target_variance: Floats | float,
-    ) -> tuple[Floats, Floats]:
-        """Predict some targets from some `rows` of the data.
-
-        Returns what `System.solve` does.
-        """
-        solution, right = system.solve(cross, trend)
-        residual = solution[:, : system.n] @ self._known.residuals[rows]
-        residual[~system.is_estimable(trend)] = np.nan
-        variance = target_variance - (solution * right).sum(axis=1)
-        self.record(which, system, residual, variance, system.leverage(trend))
-        return solution, right
-
-    def record(
-        self, which: Rows, system: System, residual: Floats, variance: Floats, leverage: Floats
-    ) -> None:
-        """Keep the results for some targets. One with no residual gets no variance."""
-        self._has_data[which] = True
-        self._residual[which] = residual
-        self._variance[which] = np.where(np.isnan(residual), np.nan, np.maximum(variance, 0))
-        self._extrapolation[which] = np.sqrt(np.maximum(system.n * leverage, 1))
-        self._rcond = min(self._rcond, system.rcond)
-
-    def table(self, baseline: Floats, is_global: bool) -> pd.DataFrame:
-        """The means and the variances, with a warning about any that are missing or wild."""
-        alone = ~self._has_data
-        if alone.any():
-            warn(
-                f"Too few data lie near {listing(self._labels[alone], 4)}, so they have no "
-                "prediction. Widen the neighbourhood."
-            )
-        inestimable = self._has_data & np.isnan(self._residual)
-        if inestimable.any():
-            remedy = "Simplify the formula." if is_global else "Widen the neighbourhood."
-            warn(
-                f"Too few data inform the trend at {listing(self._labels[inestimable], 4)}, so "
-                "they have no prediction: none has their category, or a regressor does not vary. "
-                f"{remedy}"
-            )
-        # Weights that are nearly all positive keep a prediction within the data, and a trend can
-        # take it only so much further. Beyond twice that, large weights of both signs are at work.
-        bound = 2 * np.abs(self._known.residuals).max() * self._extrapolation
-        wild = np.abs(self._residual) - 2 * np.sqrt(self._variance) > bound
-        if wild.any():
-            warn(
-                f"The predictions at {listing(self._labels[wild], 4)} lie far outside the data: "
-                f"the equations are ill-conditioned, as the model is too smooth. {STABILISE}"
-            )
-        else:
-            check_conditioning(self._rcond)
-        columns = {"mean": baseline + self._residual, "variance": self._variance}
-        return pd.DataFrame(columns, self._labels)
 
 
 def krige(
@@ -163,20 +94,18 @@ def krige(
     support = Support.of(usable, points)
     near = Neighbourhoods(known.xy, support.centres, neighbors, radius)
     trend, baseline = known.trend(usable)
-    predictions = Predictions(known, usable.index)
+    predictions = Predictions(known, usable.index, trend)
+    variances = support.variances(known.model)
 
-    def predict(rows: Rows, system: System, targets: Integers) -> None:
-        for which in np.array_split(targets, 1 + len(targets) * system.n // 4_000_000):
-            some = support[which]
-            cross, noise = known.covariances_with(some, rows)
-            target_variance = some.variances(known.model) + noise
-            predictions.solve(which, rows, system, cross, trend[which], target_variance)
+    def covariances(which: Integers, rows: Rows) -> tuple[Floats, Floats]:
+        cross, noise = known.covariances_with(support[which], rows)
+        return cross, variances[which] + noise
 
     if near.is_global:
-        predict(ALL, known.system(), np.arange(len(support)))
+        with progress_bar(len(support), "Kriging", None) as bar:
+            predictions.solve_together(np.arange(len(support)), ALL, covariances, bar.update)
     else:
-        for rows, which in near:
-            predict(rows, known.system(rows), which)
+        predictions.solve_locally(near, covariances, np.diff(support.weights.indptr).max())
     table = predictions.table(baseline, near.is_global).reindex(targets.index)
     table.attrs["mass_kept"] = {known.design.y.name: np.nan}
     return table
@@ -240,28 +169,32 @@ def krige_cv(
     if len(known.xy) < 2:
         raise ValueError("Cross-validation needs at least two measurements.")
     near = Neighbourhoods(known.xy, known.xy, neighbors, radius, skip_own=True)
-    predictions = Predictions(known, known.design.y.index)
+    predictions = Predictions(known, known.design.y.index, known.X)
+
+    def covariances(which: Integers, rows: Rows) -> tuple[Floats, Floats]:
+        """Each measurement has its own noise, even where another lies at the same place."""
+        cross = known.spatial_covariances(Support.at(known.xy[which]), rows)
+        return cross, np.full(len(which), known.model.partial_sill + known.model.nugget)
+
     if near.is_global:
-        system = known.system()
-        leverage = system.leverage(known.X)
+        with busy("Kriging"):
+            system = known.system()
+            with np.errstate(all="ignore"):
+                errors, variances = system.leave_one_out(known.residuals)
+        leverage = system.trend.leverage(known.X)
         leverage[leverage > 1 - 1e-9] = np.nan  # a row that alone decides a coefficient
-        with np.errstate(all="ignore"):
-            errors, variances = system.leave_one_out(known.residuals)
-        kriged = np.where(np.isnan(leverage), np.nan, known.residuals - errors)
-        predictions.record(ALL, system, kriged, variances, leverage / (1 - leverage))
+        residuals = np.where(np.isnan(leverage), np.nan, known.residuals - errors)
+        kriged = Kriged(residuals, variances, system.n * leverage / (1 - leverage))
+        predictions.record(ALL, kriged, system.rcond)
     else:
-        target_variance = known.model.partial_sill + known.model.nugget
-        for rows, which in near:
-            cross = known.model.between(known.xy[which], known.xy[rows])
-            predictions.solve(
-                which, rows, known.system(rows), cross, known.X[which], target_variance
-            )
+        predictions.solve_locally(near, covariances, 1)
     table = predictions.table(known.design.y.to_numpy() - known.residuals, near.is_global)
     table.insert(0, "observed", known.design.y)
     residual = table["observed"] - table["mean"]
     return table.assign(residual=residual, z=residual / np.sqrt(table["variance"]))
 
 
+@busy("Simulating")
 def krige_draws(
     formula: str,
     data: gpd.GeoDataFrame,
@@ -338,22 +271,23 @@ def krige_draws(
     check_dense(len(support.points), "Lower points=.", 50_000)
     trend, baseline = known.trend(usable)
     cross, noise = known.covariances_with(support)
-    covariance = support.between(support, known.model)
+    covariance = support.covariances(known.model)
     variances = covariance.diagonal() + noise
     # Targets on the same measurement share its noise.
     shares = sparse.csr_array(known.nugget_shares(support))
     covariance += (model.nugget * shares @ shares.T).toarray()
     np.fill_diagonal(covariance, variances + 1e-12 * np.abs(variances).max())
 
-    predictions = Predictions(known, usable.index)
+    predictions = Predictions(known, usable.index, trend)
     everywhere = np.arange(len(support))
-    solution, right = predictions.solve(everywhere, ALL, known.system(), cross, trend, variances)
+    solution, right = predictions.solve(everywhere, ALL, known.system(), cross, variances)
     covariance -= solution @ right.T
     centre = predictions.table(baseline, is_global=True)[["mean"]].to_numpy()
     errors = draw_normal(covariance, size, np.random.default_rng(seed))
     return pd.DataFrame(centre + errors, usable.index).reindex(targets.index)
 
 
+@busy("Simulating")
 def simulate_field(
     places: gpd.GeoDataFrame, model: AnyModel, size: int | None = None, seed: Seed = None
 ) -> pd.Series | pd.DataFrame:

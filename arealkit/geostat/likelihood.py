@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 from arealkit._checks import check_choice, warn
 from arealkit._display import Summary
 from arealkit._labels import Floats
+from arealkit._progress import busy
 from arealkit.covariance import SHAPES, AnyModel, Model, nest
 from arealkit.geostat.profile import ProfileLikelihood
 from arealkit.geostat.sites import Sites, check_distinct, tie_slack
@@ -176,6 +177,7 @@ def _is_within(small: ProfileLikelihood, large: ProfileLikelihood) -> bool:
     return True
 
 
+@busy("Fitting")
 def fit_covariance(
     formula: str,
     data: gpd.GeoDataFrame,

@@ -5,7 +5,7 @@ from dataclasses import replace
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-from scipy.spatial.distance import cdist
+from scipy.spatial import KDTree
 
 from arealkit._checks import check_finite
 from arealkit._labels import Floats, Integers
@@ -16,6 +16,7 @@ from arealkit.geostat.supports import Support, check_dense
 from arealkit.geostat.system import System
 from arealkit.missing import Missing, drops, is_missing
 
+#: Some of the data. In a table, each target has its own line of them.
 Rows = Integers | slice
 ALL = slice(None)
 
@@ -60,6 +61,7 @@ class Measurements:
         self.model = on_scale(model, self.xy)
         self._drop = drops(missing)
         self._slack = tie_slack(self.xy)
+        self._tree = KDTree(self.xy, balanced_tree=False)
         self._known_mean = mean is not None
         X = self.design.X
         y = self._sites.y
@@ -77,7 +79,7 @@ class Measurements:
             self._centre = np.where(X.columns == INTERCEPT, 0, X.mean())
         self._scale = np.sqrt(((X.to_numpy() - self._centre) ** 2).mean(axis=0))
         # A regressor far from zero has few digits left in which to vary.
-        self._rounding = 1e-11 + 4e-15 * (np.abs(self._centre) / self._scale).max()
+        self.rounding = 1e-11 + 4e-15 * (np.abs(self._centre) / self._scale).max()
         self.X = self._standardised(X)
         self._coefficients = np.linalg.lstsq(self.X, y - self._level)[0]
         self.residuals = y - self._level - self.X @ self._coefficients
@@ -112,13 +114,17 @@ class Measurements:
         X = self._standardised(self.design.matrix_for(table, None))
         return X, self.design.offset_for(table).to_numpy() + self._level + X @ self._coefficients
 
-    def system(self, rows: Rows = ALL) -> System:
-        """The kriging equations for some of the data."""
+    def covariances(self, rows: Rows) -> Floats:
+        """Those among some of the data, with the nugget."""
         xy = self.xy[rows]
         check_dense(len(xy), "Use a local neighbourhood, such as neighbors=30.")
         K = self.model.between(xy, xy)
         K[np.diag_indices_from(K)] += self.model.nugget
-        return System(K, self.X[rows], self._rounding)
+        return K
+
+    def system(self, rows: Rows = ALL) -> System:
+        """The kriging equations for some of the data."""
+        return System(self.covariances(rows), self.X[rows], self.rounding)
 
     def nugget_shares(self, targets: Support, rows: Rows = ALL) -> Floats:
         """The share of each measurement's noise that belongs to each target.
@@ -126,16 +132,32 @@ class Measurements:
         A point on a measurement is that measurement, as in gstat, and a point on several is their
         mean. Over a polygon the nugget cancels.
         """
-        same = cdist(targets.centres, self.xy[rows]) <= self._slack
+        xy = self.xy[rows]
+        dx, dy = (xy[..., axis] - targets.centres[:, [axis]] for axis in (0, 1))
+        same = np.sqrt(dx * dx + dy * dy) <= self._slack
         same &= targets.is_point[:, None]
         return same / np.maximum(same.sum(axis=1, keepdims=True), 1)
 
     def covariances_with(self, targets: Support, rows: Rows = ALL) -> tuple[Floats, Floats]:
         """The targets' covariances with the data, and the nugget's part in their own variances."""
-        shares = self.nugget_shares(targets, rows)
+        cross = self.spatial_covariances(targets, rows)
         nugget = self.model.nugget
-        noise = nugget * np.where(shares.any(axis=1), shares.max(axis=1), targets.is_point)
-        return targets.between(Support.at(self.xy[rows]), self.model) + nugget * shares, noise
+        noise = nugget * targets.is_point.astype(float)
+        gaps = self._tree.query(targets.centres)[0]
+        on_data = np.flatnonzero((gaps <= 2 * self._slack) & (noise > 0))
+        if len(on_data):
+            if isinstance(rows, np.ndarray) and rows.ndim == 2:
+                rows = rows[on_data]
+            shares = self.nugget_shares(targets[on_data], rows)
+            cross[on_data] += nugget * shares
+            noise[on_data] *= np.where(shares.any(axis=1), shares.max(axis=1), 1)
+        return cross, noise
+
+    def spatial_covariances(self, targets: Support, rows: Rows) -> Floats:
+        """The targets' covariances with the data, without the nugget."""
+        if isinstance(rows, np.ndarray) and rows.ndim == 2:
+            return targets.with_own(self.xy.take(rows, axis=0), self.model)
+        return targets.with_points(self.xy[rows], self.model)
 
 
 def _spans_a_constant(X: Floats) -> bool:

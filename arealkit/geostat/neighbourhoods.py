@@ -7,12 +7,14 @@ from scipy.spatial import KDTree
 
 from arealkit._checks import check_integer, check_positive
 from arealkit._labels import Floats, Integers
-from arealkit._progress import tracked
+from arealkit._parallel import cores
 from arealkit.geostat.sites import tie_slack
 from arealkit.geostat.supports import MAX_DENSE
 
 #: The most that the cubes of the neighbourhoods' sizes may add up to. Each needs a factorisation.
 MAX_WORK = 10**14
+#: The most neighbours that are kept from the first search. Any more are sought again when needed.
+MAX_KEPT = 2_000_000
 
 
 class Neighbourhoods:
@@ -32,41 +34,72 @@ class Neighbourhoods:
         self._tree = KDTree(xy)
         self._centres = centres
         self._skip_own = skip_own
-        self._radii = np.full(len(centres), np.inf)
+        self._slack = tie_slack(xy)
+        # Centres that are near each other come together in this order, and share much work.
+        self._order = KDTree(centres, balanced_tree=False).indices
+        self._nearest = np.empty((len(centres), 0), np.intp)
         if radius is not None:
             check_positive("radius", radius)
-            self._radii[:] = radius
+        rank = len(xy)
         if neighbors is not None:
             check_integer("neighbors", neighbors, 1)
             rank = int(neighbors) + int(skip_own)
-            if rank < len(xy):
-                if radius is None:
-                    _check_work(np.full(len(centres), rank))
-                self._radii = np.minimum(self._radii, self._tree.query(centres, [rank])[0][:, 0])
-        self._radii += tie_slack(xy)
-        self._sizes = np.full(len(centres), len(xy))
-        if np.isfinite(self._radii).all():
-            self._sizes = self._tree.query_ball_point(centres, self._radii, return_length=True)
+        if rank < len(xy) and radius is None:
+            _check_work(np.full(len(centres), rank))
+        self.sizes = self._count(rank, np.inf if radius is None else float(radius))
         #: Whether every neighbourhood holds all the data, so that one system serves them all.
-        self.is_global = bool((self._sizes == len(xy)).all())
+        self.is_global = bool((self.sizes == len(xy)).all())
         if not self.is_global:
-            _check_work(self._sizes)
+            _check_work(self.sizes)
+        self.sizes -= int(skip_own)
 
-    def __iter__(self) -> Iterator[tuple[Integers, Integers]]:
-        """Each set of data that is not empty, with the centres that share it."""
-        batches = 1 + int(self._sizes.sum()) // 2_000_000
-        for batch in np.array_split(np.arange(len(self._centres)), batches):
-            near = self._tree.query_ball_point(
-                self._centres[batch], self._radii[batch], return_sorted=True
-            )
-            sharing: dict[tuple[int, ...], list[int]] = {}
-            for i, rows in zip(batch, near, strict=True):
-                if self._skip_own:
-                    rows.remove(i)
-                if rows:
-                    sharing.setdefault(tuple(rows), []).append(i)
-            for rows, centres in tracked(sharing.items(), "Kriging"):
-                yield np.array(rows), np.array(centres)
+    def _count(self, rank: int, radius: float) -> Integers:
+        """The sizes. Only a neighbourhood with a tie, or that the radius cuts, needs counting."""
+        tree, centres = self._tree, self._centres
+        sizes = np.full(len(centres), min(rank, tree.n))
+        radii = np.full(len(centres), radius)
+        is_open = np.isfinite(radii)
+        if rank < tree.n:
+            keep = rank * len(centres) <= MAX_KEPT
+            ranks = rank + 1 if keep else [rank, rank + 1]
+            distances, nearest = tree.query(centres[self._order], ranks, workers=cores())
+            back = np.argsort(self._order)
+            if keep:
+                self._nearest = nearest[back]
+            last, following = distances[back, -2:].T
+            is_open = (last > radius) | (following <= last + self._slack)
+            radii = np.minimum(radii, last)
+        sizes[is_open] = tree.query_ball_point(
+            centres[is_open], radii[is_open] + self._slack, workers=cores(), return_length=True
+        )
+        return sizes
+
+    def by_size(self) -> Iterator[tuple[int, Integers]]:
+        """Each size but zero, and the centres that have it, with near ones next to each other."""
+        order = self._order[np.argsort(self.sizes[self._order], kind="stable")]
+        for which in np.split(order, 1 + np.flatnonzero(np.diff(self.sizes[order]))):
+            if self.sizes[which[0]] > 0:
+                yield int(self.sizes[which[0]]), which
+
+    def rows(self, which: Integers) -> Integers:
+        """The data of each of some centres whose neighbourhoods have one size, in order."""
+        count = self.sizes[which[0]] + int(self._skip_own)
+        if count <= self._nearest.shape[1]:
+            rows = self._nearest[which, :count]
+        else:
+            rows = self._tree.query(self._centres[which], count)[1].reshape(len(which), count)
+        if self._skip_own:
+            rows = rows[rows != which[:, None]].reshape(len(which), count - 1)
+        return np.sort(rows, axis=1)
+
+    def shared(self, which: Integers) -> Iterator[tuple[Integers, Integers]]:
+        """The distinct `rows` of those centres, each with the centres that share it."""
+        for batch in np.array_split(which, 1 + self.sizes[which].sum() // 2_000_000):
+            sharing: dict[bytes, list[int]] = {}
+            for i, rows in zip(batch, self.rows(batch), strict=True):
+                sharing.setdefault(rows.tobytes(), []).append(i)
+            for key, centres in sharing.items():
+                yield np.frombuffer(key, np.intp), np.array(centres)
 
 
 def _check_work(sizes: Integers) -> None:

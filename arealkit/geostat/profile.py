@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 from scipy.linalg import cholesky, get_lapack_funcs, solve_triangular
-from scipy.spatial.distance import pdist, squareform
 from scipy.special import expit, logit, ndtri, softmax
 
 from arealkit._labels import Floats
@@ -65,19 +64,18 @@ class ProfileLikelihood:
         return np.clip(t, *self.box)
 
     def correlations(self, t: Floats) -> Floats:
-        """The correlation matrix of the data. Each pair is worked out once."""
-        pairs = sum(
-            part.partial_sill * part.correlation(pdist(part.stretch(self._sites.xy)))
-            for part in self.model(t).parts
-        )
-        matrix = squareform(pairs)
+        """The correlation matrix of the data. Only its lower triangle is sure to be filled in."""
+        model, xy = self.model(t), self._sites.xy
+        matrix = np.zeros((len(xy), len(xy)), order="F")
+        for first in range(0, len(xy), 32):
+            matrix[first:, first : first + 32] = model.between(xy[first : first + 32], xy[first:]).T
         np.fill_diagonal(matrix, 1)
         return matrix
 
     def _whiten(self, t: Floats) -> tuple[Floats, Floats]:
         """The Cholesky factor L of the correlations, and the R of the QR of L^-1 [X y]."""
-        L = cholesky(self.correlations(t), lower=True, check_finite=False)
-        return L, qr_triangle(solve_triangular(L, self._columns, lower=True))
+        L = cholesky(self.correlations(t), lower=True, overwrite_a=True, check_finite=False)
+        return L, qr_triangle(solve_triangular(L, self._columns, lower=True, check_finite=False))
 
     def __call__(self, t: Floats) -> float:
         try:
@@ -102,7 +100,8 @@ class ProfileLikelihood:
     def gls(self, t: Floats) -> tuple[Floats, Floats, float, Floats]:
         """Generalised least squares: the coefficients, their covariance, the sill, and L."""
         L, R = self._whiten(t)
-        norm = np.abs(self.correlations(t)).sum(axis=0).max()
+        lower = np.abs(np.tril(self.correlations(t)))
+        norm = (lower.sum(axis=0) + lower.sum(axis=1)).max() - 1
         check_conditioning(get_lapack_funcs("pocon", [L])(L, norm, uplo="L")[0])
         sill = self._sill(R)
         inverse = solve_triangular(R[:-1, :-1] @ self._R, np.eye(len(self._R)))

@@ -1,6 +1,6 @@
 """The empirical semivariogram, and fitting a model to it."""
 
-from collections.abc import Collection, Iterator, Sequence, Sized
+from collections.abc import Collection, Sequence, Sized
 from dataclasses import dataclass
 
 import geopandas as gpd
@@ -10,9 +10,10 @@ from scipy.spatial import KDTree
 
 from arealkit._checks import check_choice, check_integer, check_positive, warn
 from arealkit._display import Summarised, Summary, number
-from arealkit._labels import Floats, Integers, Seed, as_numbers
+from arealkit._labels import Floats, Seed, as_numbers
 from arealkit.covariance import AnyModel
-from arealkit.geostat.sites import Sites, tie_slack
+from arealkit.geostat.lags import LagBins, angle_between
+from arealkit.geostat.sites import Sites
 from arealkit.geostat.unknowns import Unknowns
 from arealkit.geostat.variogram_fit import weighted_fit
 from arealkit.missing import Missing
@@ -29,67 +30,6 @@ MAX_DIRECTIONS = 360
 MAX_SHUFFLED = 10**8
 #: The most pairs in all those shuffles.
 MAX_WORK = 10**11
-
-
-def _angle(first: Floats, second: Floats | float) -> Floats:
-    """The angle between lines with these bearings, from 0 to 90 degrees."""
-    return np.abs((first - second + 90) % 180 - 90)
-
-
-@dataclass(frozen=True, eq=False)
-class LagBins:
-    """Sorts the pairs of some points into classes of distance (the lag) and of direction."""
-
-    xy: Floats
-    cutoff: float
-    width: float
-    directions: Floats
-    tolerance: float
-
-    @property
-    def count(self) -> int:
-        return max(1, int(np.ceil(self.cutoff / self.width - 1e-9)))
-
-    def pairs(self) -> Iterator[tuple[Integers, Integers, Floats, Integers]]:
-        """Some pairs at a time, with their distances and their classes.
-
-        A pair on the edge of a class or of a sector belongs to it, however it has been rounded.
-        """
-        tree = KDTree(self.xy)
-        slack = tie_slack(self.xy)
-        step = 1 + 2_000_000 // len(self.xy)
-        for first in range(0, len(self.xy), step):
-            near = KDTree(self.xy[first : first + step]).sparse_distance_matrix(
-                tree, self.cutoff + slack, output_type="ndarray"
-            )
-            near = near[near["i"] + first < near["j"]]
-            i, j = near["i"] + first, near["j"]
-            distance = np.where(near["v"] > slack, near["v"], 0)
-            band = np.ceil((distance - slack) / self.width).astype(int) - 1
-            band = np.clip(band, 0, self.count - 1)
-            bearing = np.degrees(np.arctan2(*(self.xy[j] - self.xy[i]).T))
-            for k, direction in enumerate(self.directions):
-                outside = np.radians(_angle(bearing, direction) - self.tolerance)
-                within = outside * distance <= slack  # a pair at one place has every direction
-                yield i[within], j[within], distance[within], band[within] + k * self.count
-
-    def estimate(self, values: Floats, robust: bool) -> tuple[Floats, Floats, Floats]:
-        """The mean distance, the semivariance of each row of values, and the number of pairs."""
-        size = len(self.directions) * self.count
-        counts = np.zeros(size)
-        distances = np.zeros(size)
-        sums = np.zeros((len(values), size))
-        power = 0.5 if robust else 2
-        for i, j, distance, k in self.pairs():
-            counts += np.bincount(k, minlength=size)
-            distances += np.bincount(k, distance, size)
-            for total, z in zip(sums, values, strict=True):
-                total += np.bincount(k, np.abs(z[i] - z[j]) ** power, size)
-        N = np.where(counts > 0, counts, np.nan)
-        means = sums / N
-        if robust:  # Cressie and Hawkins (1980)
-            means = means**4 / (0.457 + 0.494 / N)
-        return distances / N, means / 2, counts
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -239,7 +179,7 @@ def _sectors(directions: Sequence[float] | None, tolerance: float | None) -> tup
     if len(bearings) == 1:
         return bearings, 22.5
     tolerance = 90 / len(bearings)
-    closest = _angle(bearings[:, None], bearings)[np.triu_indices(len(bearings), 1)].min()
+    closest = angle_between(bearings[:, None], bearings)[np.triu_indices(len(bearings), 1)].min()
     if closest < 1e-9:
         warn("Two of the directions are the same: opposite bearings hold the same pairs.")
     elif closest < 1.9 * tolerance:

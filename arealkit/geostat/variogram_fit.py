@@ -1,5 +1,6 @@
 """Fitting a model to an empirical semivariogram by weighted least squares."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy.optimize import least_squares, nnls
 
 from arealkit._checks import warn
 from arealkit._labels import Floats
-from arealkit.covariance import AnyModel, Model, nest
+from arealkit.covariance import CORRELATIONS, AnyModel, Model, nest
 from arealkit.geostat.unknowns import Unknowns, assemble, shortest_first
 
 #: The longest range that is tried, as a multiple of the longest distance.
@@ -27,12 +28,15 @@ def weighted_fit(
     root_weights = np.sqrt(weights / weights.max())
     target = root_weights * gamma / gamma.max()
 
-    def solve(t: Floats) -> tuple[Floats, Floats]:
+    def fit_curves(curves: Floats) -> tuple[Floats, Floats]:
         """The best partial sills and nugget, and the weighted residuals."""
-        curves = [1 - _correlations(part, lags) for part in unknowns.parts_at(t)]
-        columns = root_weights[:, None] * np.column_stack([*curves, np.full(len(lags), nugget)])
+        columns = root_weights[:, None] * curves
         solution = nnls(columns, target)[0]
         return gamma.max() * solution, target - columns @ solution
+
+    def solve(t: Floats) -> tuple[Floats, Floats]:
+        curves = [1 - _correlations(part, lags) for part in unknowns.parts_at(t)]
+        return fit_curves(np.column_stack([*curves, np.full(len(lags), nugget)]))
 
     def residuals(t: Floats) -> Floats:
         return solve(t)[1]
@@ -40,8 +44,9 @@ def weighted_fit(
     shortest = np.hypot(*lags.T).min() / unknowns.unit / 10
     box = unknowns.box(shortest, LONGEST)
     count = (1, 200, 20, 8)[len(unknowns.ranged)]
-    grid = [np.clip(t, *box) for t in unknowns.grid(shortest, LONGEST, count)]
-    grid.sort(key=lambda t: np.linalg.norm(residuals(t)))
+    grid = np.clip(list(unknowns.grid(shortest, LONGEST, count)), *box)
+    misfits = [np.linalg.norm(fit_curves(c)[1]) for c in _curves(unknowns, grid, lags, nugget)]
+    grid = grid[np.argsort(misfits, kind="stable")]
     best = grid[0]
     if len(best):
         tolerances = {"ftol": 1e-14, "xtol": 1e-12, "gtol": 1e-14}
@@ -59,6 +64,21 @@ def weighted_fit(
     if doubt := _doubt(model, lags, nugget, is_endless) or unknowns.doubt(model):
         warn(doubt)
     return model
+
+
+def _curves(unknowns: Unknowns, grid: Floats, lags: Floats, nugget: bool) -> Iterator[Floats]:
+    """At each t of a grid over the ranges, each part's semivariogram and then the nugget's."""
+    count = len(unknowns.ranged)
+    parts = unknowns.parts_at(np.append(np.zeros(count), grid[0, count:]))
+    distances = [np.hypot(*part.stretch(lags).T) for part in parts]
+    scales = np.ones((len(grid), len(parts)))
+    scales[:, unknowns.ranged] = np.exp(grid[:, :count])
+    for row in scales:
+        curves = np.full((len(lags), len(parts) + 1), float(nugget))
+        for k, part in enumerate(parts):
+            t = distances[k] / (row[k] * part.range)
+            curves[:, k] = 1 - CORRELATIONS[part.kind](t, part.shape)
+        yield curves
 
 
 def _correlations(part: Model, lags: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """Kriging from data that are averages over areas."""
 
 from dataclasses import asdict, replace
+from functools import cache
 
 import geopandas as gpd
 import numpy as np
@@ -12,6 +13,7 @@ from scipy.optimize import minimize_scalar
 
 from arealkit._checks import listing, warn
 from arealkit._labels import Floats, numbers_of, require
+from arealkit._progress import busy
 from arealkit.covariance import Model, as_model
 from arealkit.geostat.supports import Support, check_dense
 from arealkit.geostat.system import System, check_conditioning
@@ -69,10 +71,11 @@ def _deconvolve(data: Support, y: Floats, noise: Floats, kind: Model) -> Model:
     columns = np.column_stack([np.ones(len(y)), y - y.mean()])
     span = extent(data.points)
 
+    @cache
     def profile(log_range: float) -> tuple[float, Model]:
         """The least REML deviance at this range, and the model whose sill gives it."""
         unit = replace(kind, partial_sill=1.0, range=float(np.exp(log_range)), nugget=0.0)
-        C = data.between(data, unit)
+        C = data.covariances(unit)
 
         def deviance(log_sill: float) -> float:
             L = np.linalg.cholesky(np.exp(log_sill) * (C + 1e-10 * np.eye(len(y))) + np.diag(noise))
@@ -149,7 +152,7 @@ def _krige(
             "The model needs a sill and no nugget, which would average to nothing over an area."
         )
     model = _deconvolve(data, y, noise, kind) if isinstance(model, str) else kind
-    system = System(data.between(data, model) + np.diag(noise), np.ones((len(y), 1)))
+    system = System(data.covariances(model) + np.diag(noise), np.ones((len(y), 1)))
     check_conditioning(system.rcond)
 
     target = in_crs(target, plane(source, target))
@@ -178,6 +181,7 @@ def _krige(
     return table
 
 
+@busy("Kriging")
 def area_kriging(
     source: gpd.GeoDataFrame,
     target: gpd.GeoDataFrame,
@@ -248,6 +252,7 @@ def area_kriging(
     return _krige(source, target, pieces, column, y, np.zeros(len(y)), model)
 
 
+@busy("Kriging")
 def poisson_kriging(
     source: gpd.GeoDataFrame,
     target: gpd.GeoDataFrame,
