@@ -9,6 +9,7 @@ from scipy.linalg import solve_triangular
 from arealkit._checks import listing, warn
 from arealkit._display import number
 from arealkit._labels import Floats, Integers
+from arealkit._progress import progress_bar
 from arealkit.design import INTERCEPT
 from arealkit.latent.model.likelihoods import PoissonLikelihood
 from arealkit.linalg import thin_qr
@@ -106,13 +107,15 @@ class LocalSolver(ABC):
         skipped: dict[float, list[str]] = {}
 
         def score(bandwidth: float) -> float:
+            bar.update()
             try:
                 return self.score(criterion, *self.solve(bandwidth))
             except Singular as error:
                 skipped[bandwidth] = error.columns
                 return np.inf
 
-        best = search(score, self.windows, len(self.names), thorough=thorough)
+        with progress_bar(0, "Choosing the bandwidth", None) as bar:
+            best = search(score, self.windows, len(self.names), thorough=thorough)
         if np.isnan(best):
             cause = f": {listing(skipped[max(skipped)])} cannot be estimated" if skipped else ""
             raise ValueError(

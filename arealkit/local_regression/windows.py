@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +12,9 @@ from scipy.spatial.distance import cdist
 
 from arealkit._checks import check_choice, check_integer, check_positive
 from arealkit._labels import Floats, Integers
-from arealkit._progress import tracked
+from arealkit._parallel import cores, each
+from arealkit._progress import progress_bar, tracked
+from arealkit.local_regression import _discs
 
 #: Each kernel as a function of the squared distance over the squared bandwidth.
 KERNELS = {
@@ -23,11 +26,22 @@ KERNELS = {
 MAX_WORK = 10**9
 #: The most weights that are kept for another pass.
 MAX_CACHED = 2 * 10**7
+#: Above this many pairs of a target and a point, compiled loops repay the wait for them.
+LARGE = 5 * 10**7
 #: As in mgwr, an adaptive window ends just beyond its last neighbour.
 STRETCH = 1.0000001
 
 #: Some targets, the data points that they can see, and the weights between them.
 Block = tuple[Integers, Integers, Floats]
+
+
+def _split(xy: Floats, rows: Integers, largest: int) -> list[Integers]:
+    """Some rows in groups that lie close together, by halving them across their longer side."""
+    if len(rows) <= largest:
+        return [rows]
+    along = xy[rows, np.ptp(xy[rows], axis=0).argmax()]
+    lower, upper = np.array_split(rows[np.argsort(along)], 2)
+    return _split(xy, upper, largest) + _split(xy, lower, largest)
 
 
 class Windows:
@@ -51,6 +65,7 @@ class Windows:
         # The nearest points to each target, once `list_neighbours` has found them.
         self._distances = np.empty((0, 0))
         self._neighbours = np.empty((0, 0), np.intp)
+        self._is_large = kernel == "bisquare" and self.n * len(self.targets) > LARGE
         if kernel != "bisquare" and self.n * len(self.targets) > MAX_WORK:
             raise ValueError(
                 f"The {kernel} kernel weights every pair of points, and {self.n:,} are too many. "
@@ -67,7 +82,7 @@ class Windows:
 
     def list_neighbours(self, bandwidth: float) -> None:
         """Prepare for many adaptive bandwidths up to this one, where a sparse list is quicker."""
-        if not self.adaptive or self.kernel != "bisquare" or self.n <= 1000:
+        if not self.adaptive or self.kernel != "bisquare" or self.n <= 1000 or self._is_large:
             return
         count = int(bandwidth)
         most = min(self.n / 4, MAX_CACHED / len(self.targets))
@@ -116,18 +131,13 @@ class Windows:
     @cached_property
     def _groups(self) -> list[tuple[Integers, Floats, float]]:
         """Targets that lie close together, with the centre and the radius of each group."""
-        largest = 200 if self.n <= 200 else 64
         groups = []
-        waiting = [np.arange(len(self.targets))]
-        while waiting:
-            rows = waiting.pop()
+        for rows in _split(
+            self.targets, np.arange(len(self.targets)), 200 if self.n <= 200 else 64
+        ):
             xy = self.targets[rows]
-            if len(rows) > largest:
-                longer_side = np.ptp(xy, axis=0).argmax()
-                waiting += np.array_split(rows[np.argsort(xy[:, longer_side])], 2)
-            else:
-                centre = xy.mean(axis=0)
-                groups.append((rows, centre, float(np.linalg.norm(xy - centre, axis=1).max())))
+            centre = xy.mean(axis=0)
+            groups.append((rows, centre, float(np.linalg.norm(xy - centre, axis=1).max())))
         return groups
 
     def blocks(self, bandwidth: float) -> Iterator[Block]:
@@ -159,6 +169,8 @@ class Windows:
 
     def sums(self, bandwidth: float, columns: Floats, power: int = 1) -> Floats:
         """For each target, the sum of each column under the weights, or under their squares."""
+        if self._is_large:
+            return self._compiled_sums(bandwidth, np.ascontiguousarray(columns, float), power)
         k = int(bandwidth)
         distances = self._distances[:, :k]
         # A window of no width holds every point at its centre, which may be more than are listed.
@@ -175,12 +187,42 @@ class Windows:
             sums[rows] = (weights if power == 1 else weights**power) @ columns[seen]
         return sums
 
+    @cached_property
+    def _regions(self) -> list[Integers]:
+        """The targets in a few dozen shares for the threads, each in the order `_discs` needs."""
+        n = len(self.targets)
+        regions = _split(self.targets, np.arange(n), max(n // 20, 2000))
+        return [np.concatenate(_split(self.targets, rows, _discs.LEAF)) for rows in regions]
+
+    def _compiled_sums(self, bandwidth: float, columns: Floats, power: int) -> Floats:
+        sums = np.empty((len(self.targets), columns.shape[1]))
+        terms, repeats = _discs.expansion(2 * power)
+
+        def fill(rows: Integers) -> None:
+            points = np.array([*self.points.T, np.arange(self.n)], float)
+            targets = np.ascontiguousarray(self.targets[rows].T, float)
+            widths = np.full(len(rows), float(bandwidth) ** 2)
+            if self.adaptive:
+                _discs.kth_squares(points, targets, int(bandwidth), widths)
+                widths = widths * STRETCH**2 + 1e-200
+            part = np.zeros((len(rows), columns.shape[1]))
+            _discs.bisquare_sums(points, targets, widths, columns, terms, repeats, part)
+            sums[rows] = part
+
+        with (
+            ThreadPoolExecutor(min(cores(), 8)) as threads,
+            progress_bar(len(self._regions), f"Bandwidth {bandwidth:g}", None) as bar,
+        ):
+            each(fill, self._regions, threads, bar.update)
+        return sums
+
     def cross_products(self, bandwidth: float, X: Floats, power: int = 1) -> Floats:
         """X' W X for each target."""
         i, j = np.triu_indices(X.shape[1])
-        matrices = np.empty((len(self.targets), X.shape[1], X.shape[1]))
-        matrices[:, i, j] = matrices[:, j, i] = self.sums(bandwidth, X[:, i] * X[:, j], power)
-        return matrices
+        pairs = np.empty((X.shape[1], X.shape[1]), np.intp)
+        pairs[i, j] = pairs[j, i] = np.arange(len(i))
+        sums = self.sums(bandwidth, X.take(i, axis=1) * X.take(j, axis=1), power)
+        return sums.take(pairs, axis=1)
 
     def matrix(self, bandwidth: float) -> Floats:
         """All the weights, as a dense matrix."""
