@@ -7,6 +7,7 @@ import shapely
 from scipy.special import chdtr, chdtrc
 
 from arealkit._checks import check_choice, check_integer, listing, warn
+from arealkit._labels import Floats
 from arealkit.explore.inference import ALTERNATIVES
 from arealkit.missing import Missing
 from arealkit.points.window import Points, Region, Window, complete_points, coordinates
@@ -39,10 +40,11 @@ def quadrats(window: Region, across: int = 5, up: int | None = None) -> gpd.GeoD
     >>> ak.points.quadrats(box(0, 0, 4, 2), 2).area.tolist()
     [4.0, 4.0]
     """
-    return _quadrats(Window(window, ["area"]), across, up)
+    region = Window(window, ["area"])
+    return _quadrats(region, *_grid_size(region, across, up))
 
 
-def _quadrats(region: Window, across: int, up: int | None) -> gpd.GeoDataFrame:
+def _grid_size(region: Window, across: int, up: int | None) -> tuple[int, int]:
     check_integer("across", across, 1, MAX_QUADRATS)
     width, height = region.high - region.low
     if up is None:
@@ -51,13 +53,30 @@ def _quadrats(region: Window, across: int, up: int | None) -> gpd.GeoDataFrame:
     across, up = int(across), int(up)
     if across * up > MAX_QUADRATS:
         raise ValueError(f"{across * up:,} cells are too many. The most is {MAX_QUADRATS:,}.")
+    return across, up
+
+
+def _quadrats(region: Window, across: int, up: int) -> gpd.GeoDataFrame:
+    width, height = region.high - region.low
     x, y = np.meshgrid(*map(np.linspace, region.low, region.high, (across + 1, up + 1)))
     cells = shapely.box(x[:-1, :-1], y[:-1, :-1], x[1:, 1:], y[1:, 1:]).ravel()
     cut = ~shapely.covers(region.shape, cells)
     cells[cut] = shapely.intersection(cells[cut], region.shape)
-    frame = gpd.GeoDataFrame(geometry=cells, crs=region.crs)
     sliver = 1e-12 * width * height / len(cells) + region.tie * (width / across + height / up)
-    return frame[frame.area > sliver]
+    kept = np.flatnonzero(shapely.area(cells) > sliver)
+    return gpd.GeoDataFrame(index=kept, geometry=cells[kept], crs=region.crs)
+
+
+def _counts(xy: Floats, region: Window, size: tuple[int, int], cells: gpd.GeoDataFrame) -> Floats:
+    """The points in each quadrat, by division. Those on a line are left to `count_in`."""
+    sides = (region.high - region.low) / size
+    place = (xy - region.low) / sides
+    cell = cells.index.get_indexer(np.floor(place).astype(int) @ [1, size[0]])
+    clear = (cell >= 0) & (np.abs(place - place.round()) * sides > 2 * region.slack).all(axis=1)
+    counts = np.bincount(cell[clear], minlength=len(cells))
+    if clear.all():
+        return counts
+    return counts + count_in(pd.DataFrame(xy)[~clear], cells).to_numpy()
 
 
 def count_in(points: Points, areas: gpd.GeoDataFrame) -> pd.Series:
@@ -147,15 +166,17 @@ def quadrat_test(
     check_choice("alternative", alternative, ALTERNATIVES)
     region = Window(window, ["area"])
     xy = region.pattern(complete_points(points, None, missing)[0])[0]
-    cells = _quadrats(region, across, up)
+    size = _grid_size(region, across, up)
+    cells = _quadrats(region, *size)
     if len(cells) < 2:
         raise ValueError("The test needs at least two quadrats.")
-    expected = len(xy) * cells.area / cells.area.sum()
+    areas = shapely.area(cells.geometry.array)
+    expected = len(xy) * areas / areas.sum()
     if (expected.round(6) < 5).mean() > 0.2:
         warn(
             "Over a fifth of the quadrats expect fewer than 5 points, so the p-value is only rough."
         )
-    statistic = float(((count_in(xy, cells) - expected) ** 2 / expected).sum())
+    statistic = float(((_counts(xy, region, size, cells) - expected) ** 2 / expected).sum())
     df = len(cells) - 1
     tails = {"less": chdtr(df, statistic), "greater": chdtrc(df, statistic)}
     p = tails.get(alternative, 2 * min(tails.values()))

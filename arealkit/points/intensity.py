@@ -14,6 +14,7 @@ from arealkit._parallel import each
 from arealkit._progress import progress_bar, tracked
 from arealkit.missing import Missing
 from arealkit.points.kernels import is_grid, normal_density, product_sums
+from arealkit.points.pairs import around, patches
 from arealkit.points.window import Points, Region, Window, complete_points, coordinates
 
 #: The most permutations of the labels. Their number times that of the points is limited too.
@@ -42,10 +43,33 @@ def _kernels(targets: Floats, xy: Floats, sd: float) -> Floats:
     return kernels
 
 
+def _is_narrow(targets: Floats, xy: Floats, sd: float) -> bool:
+    """Whether it pays to look for the points that a kernel reaches."""
+    return len(targets) * len(xy) > 10**6 and (30 * sd) ** 2 < np.prod(np.ptp(xy, axis=0))
+
+
+def _nearby(targets: Floats | None, xy: Floats, weights: Floats, sd: float) -> Floats:
+    """The sums without those kernels that are below 1e-17 of the nearest point's."""
+    tree = KDTree(xy)
+    at = xy if targets is None else targets
+    reach = np.hypot(tree.query(at, [2 if targets is None else 1])[0][:, 0], 9 * sd)
+    sums = np.empty(len(at))
+    for rows in tracked(patches(at, np.arange(len(at)), 64), "Smoothing"):
+        columns = np.sort(around(at[rows], tree, reach[rows].max()))
+        kernels = _kernels(at[rows], xy[columns], sd)
+        if targets is None:
+            kernels[np.arange(len(rows)), columns.searchsorted(rows)] = 0
+        sums[rows] = kernels @ weights[columns]
+    return sums
+
+
 def _left_out(xy: Floats, weights: Floats, sd: float) -> Floats:
     """At each point, the weighted sum of the others' kernels. One kernel serves both of a pair."""
+    blocks = _blocks(xy, xy, size=50_000)
+    if _is_narrow(xy, xy, sd):
+        return _nearby(None, xy, weights, sd)
     sums = np.zeros(len(xy))
-    for rows in tracked(_blocks(xy, xy, size=50_000), "Smoothing"):
+    for rows in tracked(blocks, "Smoothing"):
         first = rows[0]
         kernels = _kernels(xy[rows], xy[first:], sd)
         kernels[:, : len(rows)] *= ~np.tri(len(rows), dtype=bool)
@@ -58,8 +82,11 @@ def _at_targets(targets: Floats, xy: Floats, weights: Floats, sd: float) -> Floa
     """At each target, the weighted sum of the points' kernels."""
     if is_grid(targets):
         return product_sums(targets, xy, weights / sd**2, sd, normal_density, normal_density)
+    blocks = _blocks(targets, xy, size=50_000)
+    if _is_narrow(targets, xy, sd):
+        return _nearby(targets, xy, weights, sd)
     sums = np.empty(len(targets))
-    for rows in tracked(_blocks(targets, xy, size=50_000), "Smoothing"):
+    for rows in tracked(blocks, "Smoothing"):
         sums[rows] = _kernels(targets[rows], xy, sd) @ weights
     return sums
 
@@ -201,6 +228,24 @@ def _shares(xy: Floats, sd: float, labellings: Floats, targets: Floats) -> tuple
     return np.array([shares[:, 0], controls, scores[:, 0], p]), scores.max(axis=0, initial=-np.inf)
 
 
+def _tested(
+    targets: Floats,
+    xy: Floats,
+    sd: float,
+    labellings: Floats,
+    executor: Executor | None,
+    progress: bool | None,
+) -> tuple[Floats, Floats, dict[str, Floats]]:
+    """The local shares of cases and of controls, and the columns of p-values."""
+    blocks = [targets[rows] for rows in _blocks(targets, xy, len(labellings))]
+    with progress_bar(len(blocks), "Smoothing", progress) as bar:
+        parts = each(partial(_shares, xy, sd, labellings), blocks, executor, bar.update)
+    share, controls, score, p = np.hstack([own for own, _ in parts])
+    highest = np.max([tops for _, tops in parts], axis=0)
+    as_high = len(highest) - np.sort(highest).searchsorted(score - 1e-9)
+    return share, controls, {"p_value": p, "p_adjusted": as_high / len(highest)}
+
+
 def relative_risk(
     points: Points,
     window: Region,
@@ -242,7 +287,7 @@ def relative_risk(
     executor : concurrent.futures.Executor, optional
         Where to run the work in parallel. It does not change the result.
     progress : bool, optional
-        Whether to show a progress bar.
+        Whether to show a progress bar. By default it appears after a second.
     missing : {"raise", "drop"}
         ``"drop"`` leaves out the points that lack a location or `is_case`.
 
@@ -284,17 +329,16 @@ def relative_risk(
     usable = region.holds(at) & (KDTree(xy).query(at)[0] < 3 * sd - region.tie)
     if not usable.any():
         raise ValueError("No target is in the window and near the points. Check their coordinates.")
-    labellings = np.tile(cases, (int(permutations) + 1, 1))
-    np.random.default_rng(seed).permuted(labellings[1:], axis=1, out=labellings[1:])
-    at_usable = at[usable]
-    blocks = [at_usable[rows] for rows in _blocks(at_usable, xy, len(labellings))]
-    with progress_bar(len(blocks), "Smoothing", progress) as bar:
-        parts = each(partial(_shares, xy, sd, labellings), blocks, executor, bar.update)
-    share, controls, score, p = np.hstack([own for own, _ in parts])
-    highest = np.max([tops for _, tops in parts], axis=0)
-    with np.errstate(divide="ignore", over="ignore"):
-        columns = {"share": share, "risk": share / controls * (1 - overall) / overall}
     if permutations:
-        as_high = len(highest) - np.sort(highest).searchsorted(score - 1e-9)
-        columns |= {"p_value": p, "p_adjusted": as_high / len(highest)}
+        labellings = np.tile(cases, (int(permutations) + 1, 1))
+        np.random.default_rng(seed).permuted(labellings[1:], axis=1, out=labellings[1:])
+        share, controls, tests = _tested(at[usable], xy, sd, labellings, executor, progress)
+    else:
+        smooth = partial(_at_targets, at[usable], xy, sd=sd)
+        with progress_bar(2, "Smoothing", progress) as bar:
+            sums = each(smooth, [cases, 1 - cases], executor, bar.update)
+        share, controls = sums / np.sum(sums, axis=0)
+        tests = {}
+    with np.errstate(divide="ignore", over="ignore"):
+        columns = {"share": share, "risk": share / controls * (1 - overall) / overall, **tests}
     return pd.DataFrame(columns, np.flatnonzero(usable)).reindex(range(len(at))).set_axis(places)

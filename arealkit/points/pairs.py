@@ -36,13 +36,20 @@ class Block(NamedTuple):
     weight: Floats
 
 
-def _patches(xy: Floats, rows: Integers, size: float) -> list[Integers]:
+def patches(xy: Floats, rows: Integers, size: float) -> list[Integers]:
     """Some rows in compact groups of at most that size, by halving along the longer side."""
     if len(rows) <= size:
         return [rows]
     along = xy[:, np.argmax([np.ptp(xy[:, 0]), np.ptp(xy[:, 1])])]
     halves = np.split(along.argpartition(len(rows) // 2), [len(rows) // 2])
-    return [patch for half in halves for patch in _patches(xy[half], rows[half], size)]
+    return [patch for half in halves for patch in patches(xy[half], rows[half], size)]
+
+
+def around(patch: Floats, tree: KDTree, reach: float) -> Integers:
+    """The tree's points that are within reach of any in a patch, and a few more."""
+    low, high = patch.min(axis=0), patch.max(axis=0)
+    radius = 1.001 * (reach + np.hypot(*(high - low)) / 2) + np.spacing(np.abs(high)).sum()
+    return np.array(tree.query_ball_point((low + high) / 2, radius), int)
 
 
 def _among(
@@ -76,9 +83,8 @@ def close_pairs(
         raise ValueError(f"Over {most:,} pairs lie within {reach:g}. Use smaller distances.")
     # Among few neighbours the tree is quicker, and among many it is quicker to try them all.
     sparse = neighbours < 20
-    patches = _patches(xy, np.arange(len(xy)), 4000 if sparse else 100)
     waiting = np.ones(len(second), bool)
-    for rows in tracked(patches, "Counting pairs"):
+    for rows in tracked(patches(xy, np.arange(len(xy)), 4000 if sparse else 100), "Counting pairs"):
         here = xy[rows]
         if sparse:
             near = KDTree(here).sparse_distance_matrix(tree, reach, output_type="ndarray")
@@ -86,9 +92,7 @@ def close_pairs(
                 near = near[rows[near["i"]] < near["j"]]
             yield rows[near["i"]], near["j"], near["v"]
             continue
-        low, high = here.min(axis=0), here.max(axis=0)
-        radius = 1.001 * (reach + np.hypot(*(high - low)) / 2) + np.spacing(np.abs(high)).sum()
-        columns = np.array(tree.query_ball_point((low + high) / 2, radius), int)
+        columns = around(here, tree, reach)
         if other is None:
             waiting[rows] = False
             columns = np.append(rows, columns[waiting[columns]])
@@ -179,8 +183,9 @@ class Pairs:
         changes = np.zeros(len(r) + 1, int)
         for i, j, distance, _ in self.blocks():
             first = classes.of(distance)
-            for centre in (i, j) if self.other is None else (i,):
-                changes += np.bincount(first, minlength=len(changes))
+            ends = (i, j) if self.other is None else (i,)
+            changes += len(ends) * np.bincount(first, minlength=len(changes))
+            for centre in ends:
                 changes -= np.bincount(np.maximum(first, stop[centre]), minlength=len(changes))
         centres = len(stop) - np.bincount(stop, minlength=len(changes)).cumsum()
         with np.errstate(invalid="ignore"):

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from arealkit._checks import check_choice, check_integer, check_positive, warn
 from arealkit._labels import Floats, Values, align, require
+from arealkit._parallel import cores
 from arealkit.missing import Missing
 from arealkit.points.pairs import Block, Pairs
 from arealkit.points.window import Points, Region, Window, complete_points
@@ -260,7 +261,12 @@ def nearest_g(
     if r is None:
         r = np.linspace(0, 1.5 * (region.area / len(xy)) ** 0.5, 65)
     r = _distances(r, region, len(xy))
-    nearest = KDTree(xy, balanced_tree=False).query(xy, [2])[0][:, 0] - region.tie
+    nearest = (
+        KDTree(xy, balanced_tree=False).query(xy, [2], workers=cores() if len(xy) > 5000 else 1)[0][
+            :, 0
+        ]
+        - region.tie
+    )
     to_edge = np.full(len(xy), np.inf)
     if correction == "border":
         to_edge = region.clearance(xy) + region.tie

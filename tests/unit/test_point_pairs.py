@@ -111,3 +111,26 @@ def test_intensity_on_a_grid_is_that_at_its_points(bandwidth):
     xy, grid = scattered(30, window), np.indices((25, 25)).reshape(2, -1).T / 10
     whole = points.kernel_intensity(xy, window, grid, bandwidth)
     assert_allclose(whole[::7], points.kernel_intensity(xy, window, grid[::7], bandwidth), 1e-9)
+
+
+def test_narrow_kernels_keep_the_digits_of_a_lonely_point():
+    xy = np.vstack([scattered(1100, box(0, 0, 1, 1)), [(1.2, 1.2)]])
+    kernels = np.exp(-cdist(xy, xy, "sqeuclidean") / 2e-4) / (2e-4 * np.pi)
+    smooth = partial(
+        points.kernel_intensity, xy, box(0, 0, 2, 2), bandwidth=0.01, correction="none"
+    )
+    assert_allclose(smooth(xy), kernels.sum(axis=1), 1e-11)
+    assert_allclose(smooth(), (kernels * ~np.eye(len(xy), dtype=bool)).sum(axis=1), 1e-11)
+
+
+def test_relative_risk_is_the_same_without_a_test():
+    xy, grid = scattered(50, ELL), np.indices((21, 21)).reshape(2, -1).T / 10
+    risk = partial(points.relative_risk, xy, ELL, np.arange(50) % 3 == 0, grid, 0.1)
+    assert_allclose(risk(), risk(1)[["share", "risk"]], 1e-10)
+
+
+def test_quadrats_count_as_any_areas_do():
+    xy = np.vstack([scattered(200, ELL), [(1, 1), (2, 1), (0.5, 2), (0, 0), (1, 1.2), (0.5, 0.3)]])
+    counts = points.count_in(xy, points.quadrats(ELL, 4))
+    statistic = len(counts) * counts.var(ddof=0) / counts.mean()
+    assert points.quadrat_test(xy, ELL, 4)["statistic"] == pytest.approx(statistic)
