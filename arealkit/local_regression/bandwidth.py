@@ -44,6 +44,8 @@ def log_cv(resid: Floats, leverage: Floats) -> float:
 CRITERIA = {"aicc": aicc, "cv": log_cv}
 #: On a grid, several numbers of neighbours give the same windows. Scores this close are tied.
 TIE = 1e-6
+#: Above this many areas, gaps are halved only until they span a fifth of the bandwidth.
+COARSE = 10_000
 #: What a bandwidth is chosen to minimise.
 Score = Callable[[float], float]
 
@@ -63,7 +65,10 @@ def search(score: Score, windows: Windows, k: int, *, thorough: bool = True) -> 
     narrowest_is_best = _best(score, windows, tried) == tried[0] and score(tried[0]) < np.inf
     if narrowest_is_best and least < 0.999 * low:
         tried = sorted({*_grid(windows, least, low, 6), *tried})
-    best = _refine(score, windows, tried, steps=40 if thorough else 3)
+    tried = _refine(score, windows, tried, steps=40 if thorough else 3)
+    if thorough and windows.n > COARSE:
+        tried = _interpolate(score, windows, tried)
+    best = _best(score, windows, tried)
     return best if score(best) < np.inf else np.nan
 
 
@@ -103,15 +108,15 @@ def _grid_search(score: Score, windows: Windows, low: float, high: float) -> lis
         best = _best(score, windows, tried)
         if windows.n > 1000 and best in tried[:-2] and score(best) < np.inf:
             # Wide windows are costly, and only the widest may yet be better.
-            if windows.n <= 10_000 and bandwidth < high:
+            if windows.n <= COARSE and bandwidth < high:
                 tried.append(high)
             break
     return tried
 
 
-def _refine(score: Score, windows: Windows, tried: list[float], steps: int) -> float:
-    """The best bandwidth, after halving the wider gap beside the best so far at each step."""
-    tolerance = 1e-5 if windows.n <= 10_000 else 0.2
+def _refine(score: Score, windows: Windows, tried: list[float], steps: int) -> list[float]:
+    """The bandwidths tried, after halving the wider gap beside the best so far at each step."""
+    tolerance = 1e-5 if windows.n <= COARSE else 0.2
     for _ in range(steps):
         best = _best(score, windows, tried)
         at = tried.index(best)
@@ -128,4 +133,21 @@ def _refine(score: Score, windows: Windows, tried: list[float], steps: int) -> f
         if not untried:
             break
         tried = sorted([*tried, untried[0]])
-    return _best(score, windows, tried)
+    return tried
+
+
+def _interpolate(score: Score, windows: Windows, tried: list[float]) -> list[float]:
+    """Add the vertex of the parabola through the best score and the two beside it.
+
+    On a large map the score is smooth, so this one step does the work of many halvings.
+    """
+    at = tried.index(_best(score, windows, tried))
+    if not 0 < at < len(tried) - 1:
+        return tried
+    three = np.array(tried[at - 1 : at + 2])
+    scores = np.array([score(each) for each in three.tolist()])
+    if not (np.isfinite(scores).all() and scores.argmin() == 1):
+        return tried
+    curvature, slope, _ = np.polyfit(np.log(three / tried[at]), scores - scores[1], 2)
+    vertex = tried[at] * np.exp(-slope / (2 * curvature))
+    return sorted({*tried, float(vertex.round() if windows.adaptive else vertex)})

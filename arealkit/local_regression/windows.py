@@ -189,9 +189,9 @@ class Windows:
 
     @cached_property
     def _regions(self) -> list[Integers]:
-        """The targets in a few dozen shares for the threads, each in the order `_discs` needs."""
+        """The targets in up to 16 shares for the threads, each in the order `_discs` needs."""
         n = len(self.targets)
-        regions = _split(self.targets, np.arange(n), max(n // 20, 2000))
+        regions = _split(self.targets, np.arange(n), max(n // 10, 2000))
         return [np.concatenate(_split(self.targets, rows, _discs.LEAF)) for rows in regions]
 
     def _compiled_sums(self, bandwidth: float, columns: Floats, power: int) -> Floats:

@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 
 import arealkit as ak
 from arealkit.local_regression import windows
+from arealkit.local_regression.bandwidth import search
 
 N = 900
 RNG = np.random.default_rng(1)
@@ -78,3 +79,12 @@ def test_singular_and_empty_windows_are_refused():
     fit = ak.gwr("y ~ x", data, 0.3, adaptive=False)
     with pytest.raises(ValueError, match="cannot be estimated around"):
         fit.predict(data.assign(geometry=data.translate(5)))
+
+
+@pytest.mark.parametrize("adaptive", [True, False])
+def test_the_coarse_search_ends_near_a_smooth_minimum(adaptive):
+    kernel = windows.Windows(np.random.default_rng(5).random((10_001, 2)), "bisquare", adaptive)
+    for best in np.geomspace(100, 3000, 7) if adaptive else np.geomspace(0.06, 0.4, 7):
+        found = search(lambda b, best=best: 4 * best / b + (b / best) ** 4, kernel, 2)
+        assert found == pytest.approx(best, rel=0.01)
+    assert search(lambda b: 1 / b, kernel, 2) >= (10_001 if adaptive else 2)
