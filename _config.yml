@@ -32,6 +32,7 @@ sphinx:
       - arealkit.course.book.downloads
       - arealkit.course.book.execution
       - arealkit.course.book.live_maps
+      - arealkit.course.book.shortcuts
       - jupyter_book
       - myst_nb
       - sphinx-mathjax-offline

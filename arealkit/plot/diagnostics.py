@@ -4,9 +4,9 @@ from collections.abc import Hashable, Iterable
 
 import numpy as np
 import pandas as pd
+import scipy  # which imports its slow scipy.stats on first use
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
-from scipy.stats import norm, poisson
 
 from arealkit._checks import confidence
 from arealkit._display import number
@@ -146,8 +146,10 @@ def permutation_histogram(test: GlobalTest, *, ax: Axes | None = None) -> Axes:
     if test.variance > 0:
         sd = np.sqrt(test.variance)
         x = test.expected + sd * np.linspace(-4, 4, 200)
-        height = test.permutations * (edges[1] - edges[0]) * norm.pdf(x, test.expected, sd)
-        ax.plot(x, height, color=BLUE, label="normal curve")
+        area = test.permutations * (edges[1] - edges[0])
+        ax.plot(
+            x, area * scipy.stats.norm.pdf(x, test.expected, sd), color=BLUE, label="normal curve"
+        )
     ax.axvline(test.statistic, color=RED, linewidth=2, label=f"observed, {number(test.statistic)}")
     ax.set(xlabel=test.name, ylabel="Number of maps")
     ax.legend(
@@ -207,7 +209,7 @@ def correlogram(
     else:
         x = np.array([literal(key) for key in table.index])
         xlabel = ""
-    half = norm.ppf((1 + level) / 2) * np.sqrt(table["variance"])
+    half = scipy.stats.norm.ppf((1 + level) / 2) * np.sqrt(table["variance"])
     low, high = table["expected"] - half, table["expected"] + half
     ax.fill_between(x, low, high, color="#dedede", label=f"{100 * level:g}% of shuffled maps")
     ax.plot(x, table["expected"], color=GREY, linewidth=0.8)
@@ -266,7 +268,7 @@ def funnel(
     y, n = counts_and_exposure(events, population)
     pooled = y.sum() / n.sum()
     size = np.geomspace(n.min(), n.max(), 600)
-    low, high = poisson.interval(level, pooled * size)
+    low, high = scipy.stats.poisson.interval(level, pooled * size)
     ax = axes(ax)
     band = f"{100 * level:g}% limits for one common rate"
     ax.fill_between(size, per * low / size, per * high / size, color="#dedede", label=band)

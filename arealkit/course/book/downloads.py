@@ -1,6 +1,7 @@
 """A Sphinx extension that writes what students download, and the links to it."""
 
 import tempfile
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from html import escape
 from pathlib import Path, PurePosixPath
@@ -175,11 +176,16 @@ def _write_assignments(app: Sphinx, hosting: Hosting) -> list[Path]:
     return written
 
 
-def _write_downloads(app: Sphinx, exception: Exception | None) -> None:
-    if exception is not None:
+def _start_downloads(app: Sphinx, env: object, docnames: list[str]) -> None:
+    """nbgrader releases the assignments on another core, while Sphinx reads and writes."""
+    released = ThreadPoolExecutor(1).submit(_write_assignments, app, Hosting.of(app.srcdir))
+    app.connect("build-finished", partial(_write_downloads, released))
+
+
+def _write_downloads(released: Future[list[Path]], app: Sphinx, error: Exception | None) -> None:
+    if error is not None:
         return
-    hosting = Hosting.of(app.srcdir)
-    assignments = _write_assignments(app, hosting)
+    hosting, assignments = Hosting.of(app.srcdir), released.result()
     student_edition.write_wheel(app.outdir / WHEEL, assignments, hosting)
     notebooks = _write_chapters(app) + assignments
     student_edition.write_archive(app.outdir / ARCHIVE, notebooks, app.outdir / WHEEL)
@@ -195,5 +201,5 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.add_directive("hosted-services", HostedServices)
     app.connect("config-inited", _set_address)
     app.connect("doctree-read", _offer_notebook)
-    app.connect("build-finished", _write_downloads)
+    app.connect("env-before-read-docs", _start_downloads, priority=900)  # once the pages have run
     return {"parallel_read_safe": True, "parallel_write_safe": True}

@@ -29,6 +29,7 @@ from traitlets.config import Config
 from arealkit import _progress
 from arealkit._parallel import cores, each
 from arealkit._resources import PACKAGE, ROOT
+from arealkit.course.book import kernels
 from arealkit.datasets import cache as downloads
 
 #: A kernel may take a gigabyte, so more cores than this are not used.
@@ -37,7 +38,7 @@ WORKERS = 4
 SHARP_FIGURES = "--InlineBackend.figure_formats={'retina'}"
 
 
-def _runs(timeout: int, notebook: NotebookNode) -> bool:
+def _runs(timeout: int, fork: bool, notebook: NotebookNode) -> bool:
     """Execute a notebook in place, in a scratch folder and with one thread."""
     with TemporaryDirectory() as folder:
         config = Config()
@@ -46,8 +47,11 @@ def _runs(timeout: int, notebook: NotebookNode) -> bool:
             config.KernelManager.update(transport="ipc", ip=f"{folder}/.kernel")
         client = NotebookClient(notebook, timeout=timeout, record_timing=False, config=config)
         client.extra_arguments = [SHARP_FIGURES]
+        if fork:
+            manager = client.km = client.create_kernel_manager()
+            manager.provisioner = kernels.Forking(kernel_spec=manager.kernel_spec, parent=manager)
         try:
-            client.execute(cwd=folder, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"})
+            client.execute(cwd=folder, cleanup_kc=True)
         except (CellExecutionError, CellTimeoutError, DeadKernelError):
             return False
     return True
@@ -109,11 +113,13 @@ def _execute_pages(app: Sphinx, env: Any, docnames: list[str]) -> None:
             notebook = reader.read(text)
             if not _is_cached(cache, notebook):
                 pages[str(path)] = notebook
+    fork = kernels.CAN_FORK and len(pages) > WORKERS  # fewer would not repay the imports
+    run = partial(_runs, config.execution_timeout, fork)
     with (
         progress_message(f"executing {len(pages)} pages"),
         ThreadPoolExecutor(min(WORKERS, cores())) as threads,
     ):
-        sound = each(partial(_runs, config.execution_timeout), pages.values(), threads, _dot)
+        sound = each(run, pages.values(), threads, _dot)
     for (source, notebook), ran in zip(pages.items(), sound, strict=True):
         if ran:
             bundle = CacheBundleIn(notebook, source)
@@ -125,7 +131,7 @@ def _dot() -> None:
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
-    """Register the hook, and keep progress bars out of the pages."""
-    os.environ[_progress.SWITCH] = "0"
+    """Register the hook, and set the kernels' environment, with no progress bars."""
+    os.environ.update(kernels.ENVIRONMENT | {_progress.SWITCH: "0"})
     app.connect("env-before-read-docs", _execute_pages)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

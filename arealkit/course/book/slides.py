@@ -9,7 +9,7 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from bs4 import BeautifulSoup
+from bs4 import BeautifulSoup, SoupStrainer
 from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.config import Config
@@ -56,7 +56,9 @@ def material_of(source: Path, build: Path, name: str) -> Material:
     if not page.is_file():
         return Material({}, {}, {})
     figures = {}
-    for image in BeautifulSoup(page.read_bytes(), "html.parser").select("figure[id] img"):
+    html = page.read_text(encoding="utf-8")
+    soup = BeautifulSoup(html, "html.parser", parse_only=SoupStrainer("figure"))
+    for image in soup.select("figure[id] img"):
         label = image.find_parent("figure")["id"]  # type: ignore[index]
         figures[str(label)] = f'<img src="{image["src"]}" alt="{escape(str(image["alt"]))}">'
     text = "\n".join(cell.source for cell in read_chapter(source / f"{name}.md").cells)
