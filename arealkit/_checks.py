@@ -17,10 +17,14 @@ class ArealWarning(UserWarning):
     """The input is allowed, but the result may not mean what you expect."""
 
 
+#: contextlib stands between the caller and a function that shows its progress by a decorator.
+OWN_FRAMES = ("arealkit.", "contextlib")
+
+
 def warn(message: str) -> None:
     """Issue an `ArealWarning` that points at the caller's own line."""
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("arealkit."):
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(OWN_FRAMES):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, ArealWarning, stacklevel=level)
 

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from arealkit._checks import check_choice, check_finite, check_integer
 from arealkit._labels import Floats, Values, as_numbers
+from arealkit._progress import busy
 from arealkit.plot.style import DIVERGING, SEQUENTIAL, is_wide, literal
 
 SCHEMES = ("quantiles", "equal_interval", "natural_breaks")
@@ -107,7 +108,8 @@ def _on_values(edges: Floats, distinct: Floats) -> Floats:
 
 def _natural_breaks(y: Floats, k: int) -> Floats:
     """The inner edges of the `k` classes with the least variance within them."""
-    import mapclassify  # compiles for several seconds as it is imported
+    with busy("Compiling for first use"):
+        import mapclassify  # compiles for several seconds as it is imported
 
     if len(y) > JENKS_SIZE:
         y = np.union1d(np.quantile(y, np.linspace(0, 1, JENKS_SIZE)), np.unique(y)[: k + 1])
