@@ -1,7 +1,8 @@
-"""Poisson BYM2 by both methods, beside NumPyro's NUTS."""
+"""Poisson BYM2 by both methods, beside nutpie's NUTS, which is quicker than NumPyro's."""
 
 import importlib.util
 import sys
+import time
 
 import geopandas as gpd
 import numpy as np
@@ -12,7 +13,7 @@ import arealkit as ak
 
 
 def compare(name: str, data: gpd.GeoDataFrame) -> None:
-    import nuts
+    import pymc_nutpie
 
     w = ak.weights.queen(data).connect_islands(data)
     effect = ak.effects.bym2(w, phi=ak.priors.uniform(0, 1))  # the peer's scaling is untimed too
@@ -27,34 +28,28 @@ def compare(name: str, data: gpd.GeoDataFrame) -> None:
 
     laplace, laplace_seconds = best_of(lambda: fit("laplace"))
     mcmc, seconds = best_of(lambda: fit("mcmc"), repeats=1)
-    ours = min(mcmc.diagnostics(rows)["ess"].min() for rows in (False, True))
+    ours = 400 * seconds / min(mcmc.diagnostics(rows)["ess"].min() for rows in (False, True))
 
-    y, E, x = data[["y", "E", "x"]].to_numpy(float).T
-    draws, warming, drawing = nuts.sample(
-        nuts.poisson_model("bym2", y, E, x, w.sparse.toarray()), 500, 1000
-    )
-    theirs = array_stats.ess(np.moveaxis(draws, 2, 0)).min()
+    model = pymc_nutpie.bym2(*data[["y", "E", "x"]].to_numpy(float).T, w.sparse.toarray())
+    began = time.perf_counter()
+    compiled = pymc_nutpie.compile_model(model)
+    compiling = time.perf_counter() - began
+    (draws, warm_share), sampling = best_of(lambda: pymc_nutpie.sample(compiled), repeats=1)
+    effective = array_stats.ess(np.moveaxis(draws, 2, 0)).min()
     for table in (laplace.table(), mcmc.table()):
         gaps = (table["mean"] - draws[..., :4].mean(axis=(0, 1))) / table["sd"]
-        np.testing.assert_allclose(gaps, 0, atol=0.1 + 4 / np.sqrt(theirs))
-    work = f"Poisson BYM2, {name}"
-    report(
-        f"{work}: MCMC, per 400 effective draws",
-        400 * seconds / ours,
-        "NumPyro",
-        400 * (warming + drawing) / theirs,
-    )
-    report(
-        f"{work}: Laplace, against NUTS reaching 400",
-        laplace_seconds,
-        "NumPyro",
-        warming / 4 + 400 * drawing / theirs,
-    )
+        np.testing.assert_allclose(gaps, 0, atol=0.1 + 4 / np.sqrt(effective))
+
+    work, theirs = f"Poisson BYM2, {name}", 400 * sampling / effective
+    report(f"{work}: MCMC, per 400 effective draws", ours, "nutpie", theirs)
+    report(f"{work}: the same", ours, "nutpie, with its compiling", compiling + theirs)
+    reaching = warm_share * sampling / 2 + (1 - warm_share) * theirs  # a chain on each of two cores
+    report(f"{work}: Laplace, against NUTS reaching 400", laplace_seconds, "nutpie", reaching)
 
 
 def run() -> None:
-    if importlib.util.find_spec("numpyro") is None:
-        print("NumPyro was not timed: install it with the 'peers' extra.", file=sys.stderr)
+    if importlib.util.find_spec("nutpie") is None:
+        print("nutpie was not timed: install it with the 'peers' extra.", file=sys.stderr)
         return
     scotland = ak.datasets.load("scotland")
     compare(

@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import math
 import multiprocessing
 import shutil
 import subprocess
@@ -33,8 +34,13 @@ def best_of(work: Callable[[], T], repeats: int = 5) -> tuple[T, float]:
 
 def report(work: str, ours: float, peer: str, theirs: float) -> None:
     """Print one row of the table."""
-    shown = f"{ours:.3f}" if ours < 0.2 else f"{ours:.2f}"
-    print(f"| {work} | {shown} | {peer} | {theirs:.2f} | {theirs / ours:.1f} |", flush=True)
+    cells = work, _rounded(ours), peer, _rounded(theirs), _rounded(theirs / ours)
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def _rounded(value: float) -> str:
+    """Two digits, or as many as come before the point."""
+    return f"{value:,.{max(0, 1 - math.floor(math.log10(value)))}f}"
 
 
 def run_r(script: str, *arguments: object) -> np.ndarray | None:
@@ -68,7 +74,7 @@ def alone(work: Callable[[], float]) -> tuple[float, float]:
 def report_alone(name: str, work: Callable[[], float]) -> None:
     """Print a row of the table for work that has no peer."""
     seconds, peak = alone(work)
-    print(f"| {name} (peak {peak:.2f} GB) | {seconds:.2f} | | | |", flush=True)
+    print(f"| {name} (peak {peak:.2f} GB) | {_rounded(seconds)} | | | |", flush=True)
 
 
 def voronoi(n: int) -> gpd.GeoDataFrame:

@@ -7,6 +7,8 @@ from scipy.sparse import block_diag
 
 import arealkit as ak
 
+collect_ignore = ["reference/numpyro_models.py"]  # it imports the 'peers' extra
+
 
 @pytest.fixture
 def toy():

@@ -14,13 +14,13 @@ from arviz_stats.base import array_stats
 import arealkit as ak
 
 if __name__ == "__main__":
-    nuts = runpy.run_path("benchmarks/nuts.py")
+    nuts = runpy.run_path("tests/reference/numpyro_models.py")
     scotland = ak.datasets.load("scotland")
     W = ak.weights.queen(scotland).connect_islands(scotland).sparse.toarray()
     y, E, x = scotland[["cases", "expected", "aff"]].to_numpy(float).T
     values = {"version": nuts["numpyro"].__version__}
     for kind in ("bym2", "leroux"):
-        draws = nuts["sample"](nuts["poisson_model"](kind, y, E, x / 10, W), 2000, 20_000, 0.95)[0]
+        draws = nuts["sample"](nuts["poisson_model"](kind, y, E, x / 10, W), 2000, 20_000, 0.95)
         draws[..., 4:] = np.exp(draws[..., 4:])
         draws = np.moveaxis(draws, 2, 0)
         found = {

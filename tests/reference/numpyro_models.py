@@ -4,7 +4,6 @@ Both have an intercept and one slope with normal(0, 10) priors, an exponential p
 P(sd > 1) = 0.01, and a uniform prior on phi or rho. The map must be connected.
 """
 
-import time
 from typing import Any
 
 import jax
@@ -48,10 +47,8 @@ def poisson_model(
     return model
 
 
-def sample(
-    model: Any, warmup: int, draws: int, accept: float = 0.8
-) -> tuple[np.ndarray, float, float]:
-    """Four chains, and the seconds that their warm-ups and their draws took, after compiling.
+def sample(model: Any, warmup: int, draws: int, accept: float) -> np.ndarray:
+    """Four chains.
 
     The axes of the result are chain, draw, and then intercept, slope, sd, share and each eta.
     """
@@ -67,13 +64,11 @@ def sample(
         )
 
     run = jax.jit(lambda state: jax.lax.scan(step, state, length=100)).lower(starts[0]).compile()
-    chains, seconds = [], np.zeros(2)
+    chains = []
     for state in starts:
         blocks = []
-        for done in range(0, warmup + draws, 100):
-            began = time.perf_counter()
-            state, block = jax.block_until_ready(run(state))
-            seconds[int(done >= warmup)] += time.perf_counter() - began
+        for _ in range(0, warmup + draws, 100):
+            state, block = run(state)
             blocks.append(block)
         chains.append(np.concatenate(blocks)[warmup:])
-    return np.array(chains), seconds[0], seconds[1]
+    return np.array(chains)
