@@ -14,6 +14,9 @@ from arealkit._labels import Floats, Integers
 from arealkit.explore.compiled import count_gap_tails
 from arealkit.explore.inference import TIE, permutation_tails
 
+#: About the most draws that a group mends, unless there are more in all. This bounds its memory.
+SELF_PICKS = 2**16
+
 
 class Group(NamedTuple):
     """Some areas with `k` neighbours, and the draws that they share."""
@@ -36,23 +39,34 @@ def groups(
     z: Floats, W: sparse.csr_array, picks: Integers, gaps: bool, size: int
 ) -> Iterator[Group]:
     """The areas that have neighbours, in groups of at most `size`."""
-    n, counts = len(z), np.diff(W.indptr)
+    n, draws = len(z), picks.shape[1]
+    counts = np.diff(W.indptr).astype(np.int32)
     if gaps:
         z = z - np.median(z)  # gaps stay as they are, and means lose fewer digits
-    rows = np.repeat(np.arange(n), counts)
-    observed = np.bincount(rows, (z[rows] - z[W.indices]) ** 2 if gaps else z[W.indices], n)
+    observed = _observed(z, W, gaps)
     picks_itself = _picks_itself(picks, counts)
     for k, summary in enumerate(_running(z, picks, gaps), 1):
         alike = np.flatnonzero(counts == k)
-        for first in range(0, len(alike), size):
-            areas = alike[first : first + size]
+        # An area picks itself in k / n of the draws.
+        step = max(min(size, n * max(draws, SELF_PICKS) // (k * draws)), 1)
+        for first in range(0, len(alike), step):
+            areas = alike[first : first + step]
             yield Group(k, areas, z[areas], z[-1], observed[areas], picks_itself[areas], summary)
 
 
-def _picks_itself(picks: Integers, counts: Integers) -> sparse.csr_array:
+def _observed(z: Floats, W: sparse.csr_array, gaps: bool) -> Floats:
+    """Each area's sum over its real neighbours, without their weights."""
+    terms = z.take(W.indices)
+    if gaps:
+        terms -= np.repeat(z, np.diff(W.indptr))
+        terms **= 2
+    return sparse.csr_array((terms, W.indices, W.indptr), shape=W.shape) @ np.ones(len(z))
+
+
+def _picks_itself(picks: Integers, counts: np.ndarray) -> sparse.csr_array:
     """True where an area is among its own picks: the first of a draw, as many as its neighbours."""
     used = counts.take(picks.T) > np.arange(len(picks))
-    starts = np.append(0, used.sum(axis=1).cumsum())
+    starts = np.append(0, used.sum(axis=1).cumsum()).astype(np.int32)
     entries = np.ones(starts[-1], dtype=bool), picks.T[used], starts
     return sparse.csc_array(entries, shape=(len(counts), picks.shape[1])).tocsr()
 
@@ -84,7 +98,7 @@ def sum_tails(group: Group) -> Floats:
     np.maximum.at(largest, area, np.abs(mended))
     ordered = np.sort(sums)
 
-    def at_most(limit: Floats) -> Floats:
+    def at_most(limit: Floats) -> np.ndarray:
         change = (mended <= limit[area]).astype(float) - (shared <= limit[area])
         return np.searchsorted(ordered, limit, "right") + np.bincount(area, change, m)
 

@@ -12,6 +12,7 @@ from scipy.special import stdtr
 
 from arealkit._checks import check_choice, check_integer, warn
 from arealkit._labels import Floats, Seed, Values, align_pair, positions
+from arealkit._progress import busy
 from arealkit.explore import moments
 from arealkit.explore.global_inference import (
     GlobalTest,
@@ -127,6 +128,7 @@ def lee(
     return test
 
 
+@busy("Comparing all pairs")
 def correlation_test(
     x: Values,
     y: Values,

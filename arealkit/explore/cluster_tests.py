@@ -13,6 +13,7 @@ from scipy.special import ndtr
 from arealkit._checks import check_draws, check_positive, warn
 from arealkit._display import Summarised, Summary, format_p, number
 from arealkit._labels import Floats, Seed, Values, align_pair, as_numbers, reorder
+from arealkit._progress import busy
 from arealkit.explore.cluster_counts import area_counts, check_simulations
 from arealkit.explore.inference import TIE, is_constant, permutation_p
 from arealkit.missing import Missing, drops
@@ -60,6 +61,7 @@ class ClusterTest(Summarised):
         return Summary(f"{self.name} = {number(self.statistic)}", facts, self.table)
 
 
+@busy("Simulating")
 def tango(
     cases: Values,
     expected: Values,
@@ -185,6 +187,7 @@ def _check_scales(scales: list[float], xy: Floats) -> None:
         )
 
 
+@busy("Simulating")
 def focused_test(
     cases: Values,
     expected: Values,

@@ -67,13 +67,18 @@ def count_gap_tails(
 @compiled
 def _tails(observed: float, sums: Array, tie: float) -> tuple[float, float]:
     """`inference.permutation_tails`, in loops that the processor runs on several draws at once."""
-    # Sizes of floats are in the order of their bits, less the sign, and integers compare quicker.
-    bits, top = sums.view(np.int64), 0
-    for draw in range(len(sums)):
-        top = max(top, bits[draw] & (2**63 - 1))
-    slack = tie * max(abs(observed), np.int64(top).view(np.float64))
+    slack = tie * max(abs(observed), _largest(sums))
     below = above = 1
     for draw in range(len(sums)):
         below += sums[draw] <= observed + slack
         above += sums[draw] >= observed - slack
     return below / (1 + len(sums)), above / (1 + len(sums))
+
+
+@compiled
+def _largest(x: Array) -> float:
+    """The largest absolute value. Without the sign, floats rank as their bits, which is quicker."""
+    bits, top = x.view(np.int64), 0
+    for k in range(len(bits)):
+        top = max(top, bits[k] & (2**63 - 1))
+    return float(np.int64(top).view(np.float64))

@@ -8,6 +8,7 @@ import pandas as pd
 
 from arealkit._checks import check_choice, check_integer, listing, warn
 from arealkit._labels import Seed, Values
+from arealkit._progress import tracked
 from arealkit.explore.global_tests import GEARY, GEARY_WITH_ISLANDS, MORAN, run_test
 from arealkit.explore.permutation import Workers
 from arealkit.missing import Missing, complete_areas
@@ -96,7 +97,7 @@ def correlogram(
         raise ValueError("There are no orders or distance classes to compute.")
     workers = Workers(executor, progress)
     rows = []
-    for ring in rings.values():
+    for ring in tracked(rings.values(), "Correlogram"):
         check_weights(ring)
         known, ring = complete_areas(y, ring, missing)
         row = {"areas": ring.n - len(ring.islands), "links": ring.sparse.nnz, "weights": ring.style}

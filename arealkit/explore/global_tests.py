@@ -74,7 +74,8 @@ def moran(
         A ``concurrent.futures`` executor to share a long run of permutations among. The default is
         a thread for each core. The answer is the same.
     progress : bool, optional
-        Whether to show a progress bar. By default it appears in a terminal, after a second.
+        Whether to show a progress bar. By default it appears after a second, in a terminal or a
+        notebook.
     missing : str
         By default a missing value is an error. ``"drop"`` does what spdep does with ``na.omit``:
         those areas leave `y` and the weights, and row-standardised weights are standardised again.

@@ -5,6 +5,7 @@ import pandas as pd
 
 from arealkit._checks import check_choice, check_draws, check_integer
 from arealkit._labels import DROP_THEM, Floats, Integers, Seed, Values, as_series, reorder, require
+from arealkit._progress import tracked
 from arealkit.explore import moments
 from arealkit.explore.global_inference import warn_of_pieces
 from arealkit.explore.inference import ALTERNATIVES, normal_p, permutation_p
@@ -104,7 +105,7 @@ def join_counts(
     if permutations:
         rng = np.random.default_rng(seed)
         shuffled = np.empty((permutations, len(a)))
-        for row in shuffled:
+        for row in tracked(shuffled, "Permuting"):
             row[:] = count(rng.permutation(codes))
         pairs = zip(observed, shuffled.T, strict=True)
         p_value = np.array([permutation_p(*pair, alternative) for pair in pairs], dtype=float)

@@ -7,7 +7,7 @@ import numpy as np
 
 from arealkit._checks import check_probability
 from arealkit._labels import Floats, Integers
-from arealkit._progress import tracked
+from arealkit._progress import busy, tracked
 from arealkit.explore.cluster_counts import Counts
 from arealkit.explore.inference import TIE
 from arealkit.explore.scan_loops import log_ratios, raise_maxima
@@ -98,6 +98,7 @@ class Search:
         members = order[: sizes[k]].copy()
         return ScanWindow(llr[k, run], centre, radii[k], members, start, stop, c[k, run], e[k, run])
 
+    @busy("Ranking clusters")
     def clusters(self) -> list[ScanWindow]:
         """The most likely window, then the most likely that shares no area with it, and so on.
 

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import sparse
 
 from arealkit._checks import check_choice, check_fraction, listing, warn
-from arealkit._labels import Values, align, align_pair, reorder
+from arealkit._labels import Floats, Values, align, align_pair, reorder
 from arealkit.explore.inference import complete_pair
 from arealkit.explore.rates import counts_and_exposure
 from arealkit.missing import Missing, complete_areas, drops
@@ -86,23 +86,24 @@ def empirical_bayes(
     names = "events", "population"
     if w is None:
         events, population = align_pair(events, population, names, allow_missing=drops(missing))
-        known = events.notna() & population.notna()
-        y, n = counts_and_exposure(events[known], population[known])
-        m = y.sum() / n.sum()
-        a = np.average((y / n - m) ** 2, weights=n) - m / n.mean()
+        if events.hasnans or population.hasnans:
+            known = events.notna() & population.notna()
+            events, population = events[known], population[known]
+        y, n = counts_and_exposure(events, population)
+        m, a = _global_prior(y.to_numpy(), n.to_numpy())
         method = "Global empirical Bayes"
     else:
         events, population, w = complete_pair(events, population, names, w, missing)
         y, n = counts_and_exposure(events, population)
-        m, a = _local_prior(reorder(y, w.ids, "events"), n.reindex(w.ids), w, variant)
+        prior = _local_prior(reorder(y, w.ids, "events"), n.reindex(w.ids), w, variant)
+        m, a = (part.reindex(y.index).to_numpy() for part in prior)
         method = f"Local empirical Bayes ({variant} variant)"
         _warn_of_islands(w)
-    details = pd.DataFrame({"raw": y / n, "population": n}).assign(
-        target=m, prior_variance=np.maximum(a, 0)
-    )
-    noise = details["target"] / n
-    # 0 / 0 arises only where no event was seen, and there raw and target are both zero.
-    details["weight"] = (details["prior_variance"] / (details["prior_variance"] + noise)).fillna(0)
+    people, a = n.to_numpy(), np.maximum(a, 0)
+    # 0 / 0 would arise only where no event was seen, and there raw and target are both zero.
+    weight = np.divide(a, a + m / people, out=np.zeros(len(people)), where=a > 0)
+    columns = {"raw": y.to_numpy() / people, "population": people, "target": m}
+    details = pd.DataFrame(columns | {"prior_variance": a, "weight": weight}, y.index)
     return shrink(details, method)
 
 
@@ -159,6 +160,12 @@ def neighbor_smooth(
     return shrink(details.reindex(order), f"Neighbour smoothing ({w.style} weights)")
 
 
+def _global_prior(y: Floats, n: Floats) -> tuple[Floats, Floats]:
+    """The moment estimates m and a over the whole map."""
+    m = y.sum() / n.sum()
+    return m, np.average((y / n - m) ** 2, weights=n) - m / n.mean()
+
+
 def _local_prior(
     y: pd.Series, n: pd.Series, w: Weights, variant: str
 ) -> tuple[pd.Series, pd.Series]:
@@ -184,7 +191,7 @@ def _warn_of_islands(w: Weights) -> None:
 
 def shrink(details: pd.DataFrame, method: str) -> SmoothedValues:
     """Mix the raw values and their targets."""
-    k = details["weight"]
-    result = SmoothedValues(k * details["raw"] + (1 - k) * details["target"], name="smoothed")
+    k, raw, target = (details[name].to_numpy() for name in ("weight", "raw", "target"))
+    result = SmoothedValues(k * raw + (1 - k) * target, details.index, name="smoothed")
     result.details, result.method = details, method
     return result

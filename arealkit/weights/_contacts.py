@@ -121,7 +121,7 @@ class Outlines:
         The line is at right angles to that between the middles of their boxes. Any other vertices
         must clear it by more than `tolerance`, with as much again to spare for rounding.
         """
-        middles = self.boxes @ [0.5, 0.5j, 0.5, 0.5j]
+        middles = np.add(*self.boxes.view(complex).T) / 2
         direction = np.exp(1j * np.angle(middles[j] - middles[i]))
         apart, corner = np.zeros((2, len(i)), dtype=bool)
         load = (self.sizes[i] + self.sizes[j]).cumsum()

@@ -1,6 +1,7 @@
 """Weights from shared borders."""
 
 from collections.abc import Callable
+from functools import cache
 
 import geopandas as gpd
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from arealkit._checks import check_choice, check_integer, check_positive
 from arealkit._labels import Floats, Integers, require
-from arealkit._progress import tracked
+from arealkit._progress import busy
 from arealkit.weights._contacts import Candidates, screen
 from arealkit.weights.core import Weights, from_pairs
 from arealkit.weights.geometry import (
@@ -103,6 +104,7 @@ def rook(gdf: gpd.GeoDataFrame, snap: float = 0) -> Weights:
     return _contiguity(gdf, snap, by_side=True)
 
 
+@busy("Measuring borders")
 def shared_border(gdf: gpd.GeoDataFrame, snap: float = 0) -> Weights:
     r"""Weights equal to the length of the common border, in the units of the map.
 
@@ -142,7 +144,7 @@ def shared_border(gdf: gpd.GeoDataFrame, snap: float = 0) -> Weights:
     shapes = planar_shapes(gdf)
     tolerance = _tolerance(gdf, shapes, snap)
     i, j = touching(shapes, tolerance, corners=snap != 0)
-    lengths = _in_blocks(_border_length, shapes[i], shapes[j], tolerance)
+    lengths = _border_length(shapes[i], shapes[j], tolerance)
     return from_pairs(i, j, lengths, gdf.index, mirror=True)
 
 
@@ -183,18 +185,25 @@ def lattice(rows: int, cols: int, kind: str = "rook") -> Weights:
     return from_pairs(i, j, 1.0, pd.RangeIndex(cell.size), mirror=True)
 
 
+@busy("Finding neighbours")
 def _contiguity(gdf: gpd.GeoDataFrame, snap: float, by_side: bool) -> Weights:
     """Queen weights, or rook weights if areas must meet `by_side`."""
     check_positive("snap", snap, or_zero=True)
 
-    def screened(shapes: Shapes) -> tuple[Shapes, float, Candidates]:
+    def begin(shapes: Shapes) -> Callable[[], Weights]:
         tolerance = _tolerance(gdf, shapes, snap)
-        corners = snap != 0 or not by_side
-        return shapes, tolerance, screen(shapes, tolerance, by_side, corners)
+        pairs = screen(shapes, tolerance, by_side, corners=snap != 0 or not by_side)
 
-    shapes, tolerance, pairs = on_checked_shapes(gdf, screened)
-    i, j = _settled(pairs, _have_border if by_side else shapely.dwithin, shapes, tolerance)
-    return from_pairs(i, j, 1.0, gdf.index, mirror=True)
+        @cache
+        def finish() -> Weights:
+            i, j = _settled(pairs, _have_border if by_side else shapely.dwithin, shapes, tolerance)
+            return from_pairs(i, j, 1.0, gdf.index, mirror=True)
+
+        if len(pairs.unsure) < len(pairs.i) / 20:  # little is lost if a shape proves invalid
+            finish()
+        return finish
+
+    return on_checked_shapes(gdf, begin)()
 
 
 def _tolerance(gdf: gpd.GeoDataFrame, shapes: Shapes, snap: float) -> float:
@@ -234,15 +243,8 @@ def _settled(
 ) -> tuple[Integers, Integers]:
     """The linked pairs, once the unsure ones have been put to the exact `test`."""
     i, j, linked, unsure = pairs
-    linked[unsure] = _in_blocks(test, shapes[i[unsure]], shapes[j[unsure]], tolerance)
+    linked[unsure] = test(shapes[i[unsure]], shapes[j[unsure]], tolerance)
     return i[linked], j[linked]
-
-
-def _in_blocks(measure: Callable[..., NDArray], a: Shapes, b: Shapes, tolerance: float) -> NDArray:
-    """``measure(a, b, tolerance)``, a few thousand pairs at a time so that progress shows."""
-    blocks = np.array_split(np.arange(len(a)), 1 + len(a) // 4096)
-    found = [measure(a[k], b[k], tolerance) for k in tracked(blocks, "Comparing borders")]
-    return np.concatenate(found)
 
 
 def _have_border(a: Shapes, b: Shapes, tolerance: float) -> NDArray[np.bool_]:

@@ -7,6 +7,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from arealkit._checks import (
@@ -19,6 +20,8 @@ from arealkit._checks import (
     warn,
 )
 from arealkit._labels import Floats, Integers, as_numbers
+from arealkit._parallel import cores
+from arealkit._progress import busy
 from arealkit.weights.core import MAX_PAIRS, Weights, from_pairs
 from arealkit.weights.geometry import centroids, label_ranks, planar_shapes, rounding_error
 
@@ -34,6 +37,7 @@ KERNELS: dict[str, Callable[[Floats], Floats]] = {
 MAX_CLASSES = 10_000
 
 
+@busy("Finding neighbours")
 def knn(gdf: gpd.GeoDataFrame, k: int) -> Weights:
     r"""Binary weights that give each area its `k` nearest neighbours. They are rarely symmetric.
 
@@ -68,8 +72,10 @@ def knn(gdf: gpd.GeoDataFrame, k: int) -> Weights:
     {'A': ['B'], 'B': ['A'], 'C': ['A'], 'D': ['B']}
     """
     check_integer("k", k, 1)
-    i, j, _, _ = _nearest(centroids(gdf), gdf.index, k)
-    return from_pairs(i.ravel(), j.ravel(), 1.0, gdf.index)
+    nearest, _ = _nearest(centroids(gdf), gdf.index, k)
+    starts = np.arange(0, nearest.size + 1, int(k))
+    entries = np.ones(nearest.size), np.sort(nearest).ravel(), starts
+    return Weights(csr_array(entries, shape=(len(gdf), len(gdf))), gdf.index)
 
 
 def distance_band(gdf: gpd.GeoDataFrame, upper: float, lower: float = 0) -> Weights:
@@ -148,6 +154,7 @@ def distance_classes(gdf: gpd.GeoDataFrame, breaks: Sequence[float]) -> dict[pd.
     return dict(zip(classes, _bands(gdf, edges), strict=True))
 
 
+@busy("Finding neighbours")
 def inverse_distance(
     gdf: gpd.GeoDataFrame,
     power: float = 1,
@@ -205,6 +212,7 @@ def inverse_distance(
     return _decayed(i, j, (d + offset) ** -float(power), gdf.index, mirror=True)
 
 
+@busy("Finding neighbours")
 def exponential(gdf: gpd.GeoDataFrame, rate: float, cutoff: float | None = None) -> Weights:
     r"""Weights :math:`w_{ij} = \exp(-\text{rate} \cdot d_{ij})`, up to an optional `cutoff`.
 
@@ -243,6 +251,7 @@ def exponential(gdf: gpd.GeoDataFrame, rate: float, cutoff: float | None = None)
     return _decayed(i, j, np.exp(-float(rate) * d), gdf.index, mirror=True)
 
 
+@busy("Finding neighbours")
 def covariate(
     gdf: gpd.GeoDataFrame,
     column: str,
@@ -302,6 +311,7 @@ def covariate(
     return _decayed(i, j, np.exp(-separation), gdf.index, mirror=True)
 
 
+@busy("Finding neighbours")
 def kernel(
     gdf: gpd.GeoDataFrame,
     bandwidth: float | None = None,
@@ -360,16 +370,24 @@ def kernel(
     if int(k) > len(gdf) - 2:
         raise ValueError(f"An adaptive kernel with k={k} needs at least {int(k) + 2} areas.")
     xy = centroids(gdf)
-    i, j, d, h = _nearest(xy, gdf.index, k)
+    j, following = _nearest(xy, gdf.index, k)
+    i = np.broadcast_to(np.arange(len(xy))[:, None], j.shape)
+    d = np.sqrt(sum((x[:, None] - x.take(j)) ** 2 for x in xy.T))
+    slack = rounding_error(xy)
+    h = np.maximum(following, d.max(axis=1))[:, None]
+    h = np.where(h <= slack, 0, h)
+    d = _exact_ends(d, h, slack)
     weight = KERNELS[kind](np.divide(d, h, out=np.zeros(d.shape), where=h > 0))
-    keep = d - rounding_error(xy) <= (cutoff or np.inf)
+    keep = d - slack <= (cutoff or np.inf)
     return _decayed(i[keep], j[keep], weight[keep], gdf.index, mirror=False)
 
 
 def _decayed(i: Integers, j: Integers, weight: Floats, ids: pd.Index, mirror: bool) -> Weights:
     """Weights from a decay curve, with a warning where the curve has wiped out a whole row."""
     w = from_pairs(i, j, weight, ids, mirror=mirror)
-    lost = pd.Index(w.islands).intersection(ids[np.union1d(i, j)])
+    paired = np.zeros(len(ids), dtype=bool)
+    paired[i] = paired[j] = True
+    lost = ids[paired & (w.cardinalities.to_numpy() == 0)]
     if len(lost):
         warn(
             f"Every weight of {listing(lost)} decays to zero. Check for ties, and the map's units."
@@ -385,6 +403,7 @@ def _check_pair_count(count: int) -> None:
         )
 
 
+@busy("Finding neighbours")
 def _bands(gdf: gpd.GeoDataFrame, edges: Sequence[float]) -> list[Weights]:
     """Binary weights for the distances between each edge and the next."""
     xy = centroids(gdf)
@@ -412,7 +431,7 @@ def _pairs_among(xy: Floats, upper: float) -> tuple[Integers, Integers, Floats]:
     if len(xy) ** 2 > MAX_PAIRS:
         _check_pair_count(tree.count_neighbors(tree, reach))
     i, j = tree.query_pairs(reach, output_type="ndarray").T
-    return i, j, _exact_ends(np.hypot(*(xy[i] - xy[j]).T), float(upper), slack)
+    return i, j, _exact_ends(np.hypot(*(x.take(i) - x.take(j) for x in xy.T)), float(upper), slack)
 
 
 def _border_pairs(gdf: gpd.GeoDataFrame, upper: float | None) -> tuple[Integers, Integers, Floats]:
@@ -435,11 +454,8 @@ def _border_pairs(gdf: gpd.GeoDataFrame, upper: float | None) -> tuple[Integers,
     return i, j, _exact_ends(shapely.distance(shapes[i], shapes[j]), np.inf, slack)
 
 
-def _nearest(xy: Floats, ids: pd.Index, k: int) -> tuple[Integers, Integers, Floats, Floats]:
-    """Each area's `k` nearest others, nearest first, as n by k arrays of i, j and distance.
-
-    Last comes a column with the distance to the next nearest.
-    """
+def _nearest(xy: Floats, ids: pd.Index, k: int) -> tuple[Integers, Floats]:
+    """A row for each area with its `k` nearest others, and the distance to the next nearest."""
     k = int(k)  # a small numpy integer would overflow
     n = len(xy)
     if k >= n:
@@ -448,16 +464,12 @@ def _nearest(xy: Floats, ids: pd.Index, k: int) -> tuple[Integers, Integers, Flo
     slack = rounding_error(xy)
     tree = KDTree(xy)
     # Column 0 is the area itself unless points coincide; column k + 1 reveals a tie at the cut.
-    d, found = tree.query(xy, k + 2)
+    d, found = tree.query(xy, k + 2, workers=min(cores(), 1 + n * k // 20_000))
     nearest = found[:, 1:-1]
     cut = d[:, k]
     tied = np.flatnonzero((d[:, 1] <= slack) | (d[:, k + 1] - cut <= slack))
     nearest[tied] = _break_ties(tree, tied, cut[tied], label_ranks(ids), k)
-    rows = np.broadcast_to(np.arange(n)[:, None], nearest.shape)
-    distances = np.linalg.norm(xy[rows] - xy[nearest], axis=2)
-    following = np.maximum(d[:, -1], distances.max(axis=1))[:, None]
-    following = np.where(following <= slack, 0, following)
-    return rows, nearest, _exact_ends(distances, following, slack), following
+    return nearest, d[:, -1]
 
 
 def _break_ties(tree: KDTree, areas: Integers, cut: Floats, rank: Integers, k: int) -> Integers:

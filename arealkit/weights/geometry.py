@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -26,8 +26,8 @@ from arealkit.weights.reprojection import reproject
 Shapes = NDArray[np.object_]
 Result = TypeVar("Result")
 
-#: The fewest vertices that repay a thread to check them.
-VERTICES_A_THREAD = 10_000
+#: The fewest vertices that are worth handing to a thread, to check their validity.
+VERTICES_A_BLOCK = 5000
 
 
 def checked_shapes(gdf: gpd.GeoDataFrame) -> Shapes:
@@ -46,12 +46,12 @@ def on_checked_shapes(gdf: gpd.GeoDataFrame, work: Callable[[Shapes], Result]) -
         raise ValueError("The map has no areas.")
     check_unique(gdf.index, "the map")
     shapes = np.array(gdf.geometry.array, dtype=object)
-    usable = pd.Series(np.isfinite(shapely.bounds(shapes)).all(axis=1), gdf.index)
-    require(usable, "The geometry is missing, empty or not finite", "Mend or drop these areas.")
     with _validity(shapes) as all_checked:
+        usable = pd.Series(np.isfinite(shapely.bounds(shapes)).all(axis=1), gdf.index)
+        require(usable, "The geometry is missing, empty or not finite", "Mend or drop these areas.")
         try:
             result = work(shapes)
-        except ValueError:
+        except (ValueError, shapely.errors.GEOSException):
             if all_checked().all():
                 raise
         invalid = ~all_checked()
@@ -64,17 +64,26 @@ def on_checked_shapes(gdf: gpd.GeoDataFrame, work: Callable[[Shapes], Result]) -
 
 @contextmanager
 def _validity(shapes: Shapes) -> Iterator[Callable[[], NDArray[np.bool_]]]:
-    """Start to check the shapes, on threads if they are many. Gives a function for the outcome."""
-    count = min(cores(), 8, shapely.get_num_coordinates(shapes).sum() // VERTICES_A_THREAD)
+    """Start to check the shapes on any spare cores. Gives a function that finishes the check."""
+    count = min(shapely.get_num_coordinates(shapes).sum() // VERTICES_A_BLOCK, 64)
+    spare = min(cores(), count, 8) - 1
     # shapely swaps the warning filters as it checks, and threads could leave them swapped.
     with warnings.catch_warnings(action="ignore"):
-        if count < 2:
+        if spare < 1:
             yield lambda: shapely.is_valid(shapes)
             return
-        with ThreadPoolExecutor(count) as threads:
-            blocks = np.array_split(shapes, 4 * count)
-            checks = [threads.submit(shapely.is_valid, block.copy()) for block in blocks]
-            yield lambda: np.concatenate([check.result() for check in checks])
+        blocks = [block.copy() for block in np.array_split(shapes, count)]  # shapely locks them
+        with ThreadPoolExecutor(spare) as threads:
+            checks = [threads.submit(shapely.is_valid, block) for block in blocks]
+
+            def finish() -> NDArray[np.bool_]:
+                for k in reversed(range(count)):
+                    if checks[k].cancel():  # no thread has reached it, so this one takes it
+                        checks[k] = Future()
+                        checks[k].set_result(shapely.is_valid(blocks[k]))
+                return np.concatenate([check.result() for check in checks])
+
+            yield finish
 
 
 def planar_shapes(gdf: gpd.GeoDataFrame, measures: Sequence[Measure] = ("distance",)) -> Shapes:
@@ -112,7 +121,10 @@ def check_level(shapes: Shapes) -> None:
 
 def centroids(gdf: gpd.GeoDataFrame, measures: Sequence[Measure] = ("distance",)) -> Floats:
     """The planar centroid of each area, as an n by 2 array, checked as in `planar_shapes`."""
-    return shapely.get_coordinates(shapely.centroid(planar_shapes(gdf, measures)))
+    shapes = planar_shapes(gdf, measures)
+    if (shapely.get_type_id(shapes) != shapely.GeometryType.POINT).any():
+        shapes = shapely.centroid(shapes)
+    return shapely.get_coordinates(shapes)
 
 
 def ring_corners(polygons: Shapes | shapely.Geometry) -> tuple[Floats, Integers, Integers]:

@@ -8,7 +8,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import Delaunay, KDTree
 
 from arealkit._labels import Floats, Integers, Values, as_series, require
-from arealkit.weights.core import MAX_PAIRS, Weights
+from arealkit._progress import busy
+from arealkit.weights.core import MAX_PAIRS, Weights, from_pairs
 from arealkit.weights.geometry import centroids, rounding_error
 
 
@@ -128,6 +129,7 @@ def block(groups: Values) -> Weights:
     return _link_groups(group, np.empty((0, 2), dtype=np.intp), series.index)
 
 
+@busy("Triangulating")
 def _graph(gdf: gpd.GeoDataFrame, only_gabriel: bool) -> Weights:
     xy = centroids(gdf)
     slack = rounding_error(xy)
@@ -147,28 +149,33 @@ def _graph(gdf: gpd.GeoDataFrame, only_gabriel: bool) -> Weights:
     )
     # Each corner of a triangle faces an edge, and an edge faces one corner or two.
     ends = np.column_stack([triangles[:, [1, 2, 0]].ravel(), triangles[:, [2, 0, 1]].ravel()])
-    edges, edge = np.unique(np.sort(ends, axis=1), axis=0, return_inverse=True)
-    angles = _angles(sites[triangles.ravel()], sites[ends], slack)
+    shape = (len(sites), len(sites))
+    codes = np.ravel_multi_index((np.minimum(*ends.T), np.maximum(*ends.T)), shape)
+    codes, edge = np.unique(codes, return_inverse=True)
+    edges = np.column_stack(np.unravel_index(codes, shape))
+    points = sites[:, 0] + 1j * sites[:, 1]
+    angles = _angles(points[triangles.ravel()], points[ends], slack)
     if only_gabriel:  # a corner is outside the circle on a diameter if its angle is acute
-        keep = np.bincount(edge.ravel(), angles >= np.pi / 2) == 0
+        keep = np.bincount(edge, angles >= np.pi / 2) == 0
     else:  # four points lie on a circle if opposite angles add up to 180 degrees
-        keep = np.bincount(edge.ravel(), angles) < np.pi
+        keep = np.bincount(edge, angles) < np.pi
     return _link_groups(site, edges[keep], gdf.index)
 
 
 def _distinct(xy: Floats, slack: float) -> tuple[Floats, Integers]:
     """The places that are more than `slack` apart, and which of them each point is at."""
-    unique, which = np.unique(xy, axis=0, return_inverse=True)
+    points, which = np.unique(xy[:, 0] + 1j * xy[:, 1], return_inverse=True)
+    unique = np.column_stack([points.real, points.imag])
     i, j = KDTree(unique).query_pairs(slack, output_type="ndarray").T
     close = sparse.coo_array((np.ones(len(i)), (i, j)), shape=(len(unique), len(unique)))
     _, site = connected_components(close, directed=False)
     _, first = np.unique(site, return_index=True)
-    return unique[first], site[which.ravel()]
+    return unique[first], site[which]
 
 
-def _angles(corners: Floats, ends: Floats, slack: float) -> Floats:
+def _angles(corners: np.ndarray, ends: np.ndarray, slack: float) -> Floats:
     """The angle at each corner between two ends, plus what rounding may have taken from it."""
-    u, v = ((ends[:, k] - corners) @ [1, 1j] for k in (0, 1))
+    u, v = ends.T - corners  # as complex numbers
     doubt = np.minimum(slack / np.abs(u) + slack / np.abs(v), 1e-6)
     return np.abs(np.angle(u / v)) + doubt
 
@@ -184,6 +191,9 @@ def _link_groups(group: Integers, pairs: Integers, ids: pd.Index) -> Weights:
             f"As many as {sizes.max():,} areas share one group or one place."
         )
     n, k = len(group), len(sizes)
+    if k == n:  # each area is a group of its own
+        area = np.argsort(group)
+        return from_pairs(area[i], area[j], 1.0, ids, mirror=True)
     member = sparse.csr_array((np.ones(n), (np.arange(n), group)), shape=(n, k))
     partner = sparse.csr_array((np.ones(len(i)), (i, j)), shape=(k, k))
     linked = member @ (partner + partner.T + sparse.eye_array(k)) @ member.T

@@ -194,8 +194,9 @@ def ground_steps(xy: Floats, crs: CRS) -> Floats:
     """The steps on the ground that unit steps in x and in y stand for: an n by 3 by 2 Jacobian."""
     radius = globe_radius(crs)
     step = 1e-5 * radius
-    moves = [on_globe(xy + move, crs) - on_globe(xy - move, crs) for move in step * np.eye(2)]
-    return np.stack(moves, axis=2) * radius / (2 * step)
+    moves = step * np.vstack([np.eye(2), -np.eye(2)])
+    ahead, behind = on_globe((xy + moves[:, None]).reshape(-1, 2), crs).reshape(2, 2, -1, 3)
+    return np.moveaxis(ahead - behind, 0, 2) * radius / (2 * step)
 
 
 @lru_cache(maxsize=32)

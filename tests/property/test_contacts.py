@@ -117,7 +117,7 @@ def test_the_step_from_one_ring_to_the_next_is_no_side(zero):
 
 @pytest.mark.filterwarnings("ignore:invalid value")
 def test_threads_name_the_invalid_shapes_and_links_follow_the_repair(monkeypatch):
-    monkeypatch.setattr(geometry, "VERTICES_A_THREAD", 1)
+    monkeypatch.setattr(geometry, "VERTICES_A_BLOCK", 1)
     monkeypatch.setattr(geometry, "cores", lambda: 3)
     spike = Polygon([(0, 0), (1, 0), (3, 0), (1, 0), (1, 1), (0, 1)])
     gap = Polygon([(4, 0), (5, 0), (np.nan, 0.5), (5, 1), (4, 1)])
