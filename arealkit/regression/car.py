@@ -14,6 +14,7 @@ from scipy.special import expit
 from arealkit._checks import check_choice, listing, warn
 from arealkit._display import number
 from arealkit._labels import Floats, Seed, Values, reorder
+from arealkit._progress import busy
 from arealkit.design import Design, make_design
 from arealkit.linalg import thin_qr
 from arealkit.missing import Missing
@@ -294,6 +295,7 @@ def car(
     return _fit(design, design.weights_for(w), kind, method)
 
 
+@busy("Fitting")
 def _fit(design: Design, w: Weights, kind: str, method: str) -> CarFit:
     profile = CarLikelihood(design, w, kind, method)
     names = design.X.columns

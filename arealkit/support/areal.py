@@ -1,34 +1,81 @@
 """Sharing each source area among the targets: by area, or by what is known of the ground."""
 
+from typing import Any
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
+from pyproj import CRS
 from scipy import sparse
 
 from arealkit._checks import check_column, listing, warn
 from arealkit._labels import Floats, require
+from arealkit._progress import busy
 from arealkit.missing import Missing, is_missing
-from arealkit.support.overlay import Pieces, plane, polygons, tiles, with_columns
-from arealkit.support.raster import Raster
+from arealkit.support.ground import curved_crs
+from arealkit.support.overlay import (
+    Pieces,
+    cut,
+    plane,
+    polygons,
+    raster_overlaps,
+    tiles,
+    unweighted,
+    with_columns,
+)
+from arealkit.support.raster import MAX_CELLS, Raster
 from arealkit.support.variables import Names, Variables, amounts, rows_with
+from arealkit.weights.geometry import Shapes
+
+
+def _masses(pieces: Pieces, targets: Shapes) -> tuple[sparse.csr_array, Floats]:
+    """The mass of each source (a column) in each target (a row), and its whole mass."""
+    shared = sparse.csr_array(pieces.within(targets) @ pieces.membership.T)
+    return shared, pieces.membership @ pieces.masses
+
+
+def _is_in_line(raster: Raster, shapes: Shapes, crs: Any) -> bool:
+    """Whether a raster holds densities in the same flat coordinates as the shapes."""
+    own = None if raster.crs is None else CRS(raster.crs)
+    if own != crs or raster.values.size > 5 * MAX_CELLS:
+        return False
+    values = raster.values
+    return bool((values > 0).any() and not (values < 0).any()) and curved_crs(shapes, crs) is None
+
+
+def _raster_masses(
+    raster: Raster, shapes: Shapes, labels: pd.Index, targets: Shapes
+) -> tuple[sparse.csr_array, Floats]:
+    """Like `_masses` for the sources cut by a raster, without making a polygon of any cell."""
+    owner, density, areas = raster_overlaps(shapes, raster)
+    empty, typical = unweighted(owner, density, labels)
+    sizes = np.bincount(owner, density * areas, len(shapes)).astype(float)
+    sizes[empty] = typical * shapely.area(shapes[empty])
+    i, j, parts = cut(targets, shapes)
+    part, density, areas = raster_overlaps(parts, raster)
+    masses = np.bincount(part, density * areas, len(parts))
+    masses = np.where(np.isin(j, empty), typical * shapely.area(parts), masses)
+    shared = sparse.csr_array((masses, (i, j)), (len(targets), len(shapes)))
+    shared.eliminate_zeros()
+    return shared, sizes
 
 
 def _share(
     variables: Variables,
-    pieces: Pieces,
-    targets: np.ndarray,
+    shared: sparse.csr_array,
+    sizes: Floats,
     labels: pd.Index,
     allocate_total: bool = False,
 ) -> pd.DataFrame:
     """The variables on the targets, each source being shared in proportion to mass."""
-    shared = sparse.csr_array(pieces.within(targets) @ pieces.membership.T)
-    sizes = pieces.membership @ pieces.masses
     divisor = shared.sum(axis=0) if allocate_total else sizes
     counted = shared.copy()
     counted.data /= divisor[counted.indices]
     return variables.moved(shared, sizes, labels, counted)
 
 
+@busy("Overlaying")
 def areal_weighting(
     source: gpd.GeoDataFrame,
     target: gpd.GeoDataFrame,
@@ -89,10 +136,11 @@ def areal_weighting(
     variables = Variables(source, extensive, intensive)
     pieces = Pieces.whole(tiles(source, crs, "source"), crs)
     targets = polygons(target, crs, "target")
-    table = _share(variables, pieces, targets, target.index, allocate_total)
+    table = _share(variables, *_masses(pieces, targets), target.index, allocate_total)
     return with_columns(target, table)
 
 
+@busy("Overlaying")
 def dasymetric(
     source: gpd.GeoDataFrame,
     target: gpd.GeoDataFrame,
@@ -149,8 +197,11 @@ def dasymetric(
     variables = Variables(source, extensive, intensive)
     shapes = tiles(source, crs, "source")
     targets = polygons(target, crs, "target")
-    pieces = Pieces.informed(source, shapes, crs, ancillary, density)
-    table = _share(variables, pieces, targets, target.index)
+    if isinstance(ancillary, Raster) and density is None and _is_in_line(ancillary, shapes, crs):
+        masses = _raster_masses(ancillary, shapes, source.index, targets)
+    else:
+        masses = _masses(Pieces.informed(source, shapes, crs, ancillary, density), targets)
+    table = _share(variables, *masses, target.index)
     # A target with no mass has a true count of zero, if a source covers it.
     massless = np.flatnonzero(table.isna().all(axis=1))
     if len(massless) and variables.extensive:
@@ -173,6 +224,7 @@ def _densities(areas: Floats, counts: Floats) -> Floats:
     return densities
 
 
+@busy("Overlaying")
 def regression_weighting(
     source: gpd.GeoDataFrame,
     target: gpd.GeoDataFrame,

@@ -14,6 +14,7 @@ from scipy import sparse
 from arealkit import families
 from arealkit._checks import check_positive, listing, warn
 from arealkit._labels import Floats, Seed, numbers_of, require
+from arealkit._progress import busy
 from arealkit.design import make_design
 from arealkit.effects import Effect, iid
 from arealkit.latent.model.parameters import Parameter
@@ -178,6 +179,7 @@ def _trend(regressors: str, units: gpd.GeoDataFrame) -> tuple[pd.DataFrame, Floa
     return X.rename(columns={"Intercept": "level"}), design.offset.to_numpy()
 
 
+@busy("Fitting")
 def fuse(
     layers: Mapping[str, Layer],
     units: gpd.GeoDataFrame,

@@ -15,6 +15,7 @@ from scipy import sparse
 from arealkit._checks import check_integer, listing, warn
 from arealkit._labels import Floats, Integers, require
 from arealkit.support.edges import common_areas, suits
+from arealkit.support.grids import Grid, as_grid, cell_areas
 from arealkit.support.ground import curved_crs, ground_areas
 from arealkit.support.raster import MAX_CELLS, Raster
 from arealkit.support.variables import amounts
@@ -51,6 +52,8 @@ def polygons(
 def tiles(gdf: gpd.GeoDataFrame, crs: Any, role: str, measures: Sequence[Measure] = ()) -> Shapes:
     """Like `polygons`, with a warning if some lie on top of others."""
     shapes = polygons(gdf, crs, role, measures)
+    if as_grid(shapes) is not None:
+        return shapes
     suspect = ~shapely.is_empty(shapely.coverage_invalid_edges(shapes))
     if not suspect.any():
         return shapes
@@ -116,15 +119,45 @@ def cut(first: Shapes, second: Shapes) -> tuple[Integers, Integers, Shapes]:
 
 
 def shared_areas(first: Shapes, second: Shapes) -> tuple[Integers, Integers, Floats]:
-    """Like `cut`, with areas for shapes. Polygons with few sides then need no intersections."""
-    i, j = shapely.STRtree(second).query(first, "intersects")
-    quick = suits(first, second, i, j)
-    areas = np.empty(len(i))
-    if quick.any():
-        areas[quick] = common_areas(first, second, i[quick], j[quick])
-    areas[~quick] = shapely.area(_overlaps(first, second, i[~quick], j[~quick]))
+    """Like `cut`, with areas for shapes. Grids and simple polygons are not intersected."""
+    if (grid := as_grid(second)) is not None:
+        i, j, areas = cell_areas(first, grid)
+    elif (grid := as_grid(first)) is not None:
+        j, i, areas = cell_areas(second, grid)
+    else:
+        i, j = shapely.STRtree(second).query(first, "intersects")
+        quick = suits(first, second, i, j)
+        areas = np.empty(len(i))
+        if quick.any():
+            areas[quick] = common_areas(first, second, i[quick], j[quick])
+        areas[~quick] = shapely.area(_overlaps(first, second, i[~quick], j[~quick]))
     real = _real(areas, first, second, i, j)
     return i[real], j[real], areas[real]
+
+
+def raster_overlaps(shapes: Shapes, raster: Raster) -> tuple[Integers, Floats, Floats]:
+    """Each overlap of a shape with a cell of positive value: the shape, the value and the area."""
+    values = raster.values[::-1]
+    left, bottom, right, top = raster.bounds
+    x, y = np.linspace(left, right, values.shape[1] + 1), np.linspace(bottom, top, len(values) + 1)
+    place = np.where(values > 0, np.arange(values.size).reshape(values.shape), -1)
+    i, j, areas = cell_areas(shapes, Grid(x, y, place))
+    width, height = x[1] - x[0], y[1] - y[0]
+    smaller = np.minimum(shapely.area(shapes), width * height)
+    border = np.minimum(shapely.length(shapes) / 2, width + height)
+    real = areas > (SLIVER * smaller + rounding_error(np.append(x, y)) * border)[i]
+    return i[real], values.ravel()[j[real]], areas[real]
+
+
+def unweighted(owner: Integers, weights: Floats, labels: pd.Index) -> tuple[Integers, float]:
+    """The sources whose pieces have no weight, with a warning, and a typical weight for them."""
+    empty = np.flatnonzero(np.bincount(owner, weights, len(labels)) == 0)
+    if len(empty):
+        warn(
+            f"The ancillary data give no weight to {listing(labels[empty])}, so their values are "
+            "spread evenly."
+        )
+    return empty, weights[weights > 0].mean() if weights.any() else 1.0
 
 
 def cover(shapes: Shapes, cells: int) -> Raster:
@@ -193,14 +226,8 @@ class Pieces:
             density = "value"
         found = cls.by(shapes, crs, tiles(ancillary, crs, "ancillary map"))
         weights = amounts(ancillary, density)[found.cutter]
-        empty = np.flatnonzero(np.bincount(found.owner, weights, len(shapes)) == 0)
-        if len(empty):
-            warn(
-                f"The ancillary data give no weight to {listing(source.index[empty])}, so their "
-                "values are spread evenly."
-            )
+        empty, typical = unweighted(found.owner, weights, source.index)
         used = weights > 0
-        typical = weights[used].mean() if used.any() else 1
         return cls(
             np.append(found.shapes[used], shapes[empty]),
             np.append(found.owner[used], empty),

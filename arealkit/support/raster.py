@@ -138,16 +138,19 @@ def _by_area(raster: Raster, axes: Axes) -> Axes:
 def _conserve(values: Floats, axes: Axes, method: str) -> tuple[Floats, float]:
     """The sums or the averages in the new cells, and the share of the mass that they keep."""
     down, across = (_shares(*edges) for edges in axes)
-    known = ~np.isnan(values)
+    gaps = np.isnan(values)
+    masses = np.where(gaps, 0, values) if gaps.any() else values
+    heights = np.ones(len(values)) if method == "sum" else np.diff(axes[0][0])
+    down = down @ sparse.diags_array(heights)
+    totals = (down @ masses) @ across.T
+    if gaps.any():
+        covered = (down @ (1.0 - gaps)) @ across.T
+    else:
+        covered = np.outer(down.sum(axis=1), across.sum(axis=1))
+    share = kept(totals, masses * heights[:, None])
     if method == "sum":
-        masses = np.where(known, values, 0)
-        covered = down @ (known.astype(float) @ across.T)
-        totals = np.where(covered > 0, down @ (masses @ across.T), np.nan)
-        return totals, kept(totals, masses)
-    areas = known * np.diff(axes[0][0])[:, None]
-    masses = np.where(known, values, 0) * areas
-    totals = down @ (masses @ across.T)
-    return ratio(totals, down @ (areas @ across.T)), kept(totals, masses)
+        return np.where(covered > 0, totals, np.nan), share
+    return ratio(totals, covered), share
 
 
 def _interpolator(old: Floats, new: Floats, method: str) -> sparse.csr_array:
@@ -175,8 +178,9 @@ def _interpolator(old: Floats, new: Floats, method: str) -> sparse.csr_array:
 def _interpolate(values: Floats, axes: Axes, method: str) -> Floats:
     """The surface at the new centres. Beside a gap, a method that needs fewer cells takes over."""
     down, across = (_interpolator(*edges, method) for edges in axes)
-    inside = np.outer(np.diff(down.indptr) > 0, np.diff(across.indptr) > 0)
-    found = np.where(inside, down @ (values @ across.T), np.nan)
+    found: Floats = down @ (across @ values.T).T
+    found[np.diff(down.indptr) == 0] = np.nan
+    found[:, np.diff(across.indptr) == 0] = np.nan
     if method == "nearest" or not np.isnan(values).any():
         return found
     simpler = _interpolate(values, axes, "bilinear" if method == "cubic" else "nearest")
@@ -241,5 +245,5 @@ def resample(
     else:
         values = _interpolate(raster.values, axes, method)
         growth = np.prod([np.diff(new).mean() / np.diff(old).mean() for old, new in axes])
-        share = kept(values * growth, raster.values)
+        share = float(growth * kept(values, raster.values))
     return Raster(values, bounds, raster.crs, {"mass_kept": {"value": share}})

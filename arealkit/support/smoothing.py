@@ -6,6 +6,7 @@ from scipy import sparse
 
 from arealkit._checks import warn
 from arealkit._labels import Floats
+from arealkit._progress import busy
 from arealkit.support.overlay import Pieces, averaging, cover, plane, polygons, tiles, with_columns
 from arealkit.support.variables import Names, Variables, kept
 from arealkit.weights import lattice
@@ -41,6 +42,7 @@ def _surface(pieces: Pieces, smoother: sparse.csr_array, means: Floats) -> Float
     return density
 
 
+@busy("Smoothing")
 def pycnophylactic(
     source: gpd.GeoDataFrame,
     target: gpd.GeoDataFrame,

@@ -26,12 +26,18 @@ def ratio(top: Floats, bottom: Floats) -> Floats:
     return top / np.where(bottom == 0, np.nan, bottom)
 
 
+def _total(values: Floats) -> float:
+    """The sum without any NaN. Most rasters have none, and are spared a copy."""
+    total = np.sum(values)
+    return float(np.nansum(values) if np.isnan(total) else total)
+
+
 def kept(after: Floats, before: Floats) -> float:
     """The total of what arrived, over that of what was sent. NaN marks a place with neither."""
-    total = np.nansum(before)
-    if abs(total) <= 1e-9 * np.nansum(np.abs(before)):  # zero, but for rounding
+    total = _total(before)
+    if abs(total) <= 1e-9 * _total(np.abs(before)):  # zero, but for rounding
         return np.nan
-    return float(np.nansum(after) / total)
+    return _total(after) / total
 
 
 def _listed(names: Names) -> list[str]:
