@@ -275,7 +275,8 @@ def krige_draws(
     variances = covariance.diagonal() + noise
     # Targets on the same measurement share its noise.
     shares = sparse.csr_array(known.nugget_shares(support))
-    covariance += (model.nugget * shares @ shares.T).toarray()
+    common = sparse.coo_array(model.nugget * shares @ shares.T)
+    covariance[common.coords] += common.data
     np.fill_diagonal(covariance, variances + 1e-12 * np.abs(variances).max())
 
     predictions = Predictions(known, usable.index, trend)

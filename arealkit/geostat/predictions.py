@@ -9,6 +9,7 @@ from arealkit._checks import listing, warn
 from arealkit._labels import Floats, Integers
 from arealkit._progress import progress_bar
 from arealkit.geostat import _stacks
+from arealkit.geostat._blas import one_thread
 from arealkit.geostat._threads import in_threads
 from arealkit.geostat.measurements import Measurements, Rows
 from arealkit.geostat.neighbourhoods import Neighbourhoods
@@ -83,7 +84,7 @@ class Predictions:
             trend = self._trend[which]
             return _stacks.solve_stack(self._known, rows, cross, trend, variance, use_loops)
 
-        with progress_bar(len(self._labels), "Kriging", None) as bar:
+        with progress_bar(len(self._labels), "Kriging", None) as bar, one_thread():
             solved = in_threads(solve_stack, stacks)
             for which, (kriged, is_sound) in zip(stacks, solved, strict=True):
                 self.record(which, kriged)

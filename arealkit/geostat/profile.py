@@ -1,6 +1,7 @@
 """The likelihood of a covariance model, and the search for its maximum."""
 
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.special import expit, logit, ndtri, softmax
 
 from arealkit._labels import Floats
 from arealkit.covariance import AnyModel, Model, nest
+from arealkit.geostat._blas import one_thread
 from arealkit.geostat.sites import Sites
 from arealkit.geostat.system import UNSTABLE, check_conditioning
 from arealkit.geostat.unknowns import Unknowns, assemble, shortest_first
@@ -112,8 +114,9 @@ class ProfileLikelihood:
 
     def maximum(self) -> Maximum:
         """The highest of the maxima that are found from several starts."""
-        maxima = [maximise(self, start, self.box) for start in self._starts()]
-        best = polish(self, max(maxima, key=lambda maximum: maximum.objective))
+        with one_thread() if len(self._columns) < 1500 else nullcontext():
+            maxima = [maximise(self, start, self.box) for start in self._starts()]
+            best = polish(self, max(maxima, key=lambda maximum: maximum.objective))
         if not np.isfinite(best.objective):
             raise ValueError(UNSTABLE)
         return best

@@ -15,6 +15,7 @@ from arealkit._checks import listing, warn
 from arealkit._labels import Floats, numbers_of, require
 from arealkit._progress import busy
 from arealkit.covariance import Model, as_model
+from arealkit.geostat._blas import one_thread
 from arealkit.geostat.supports import Support, check_dense
 from arealkit.geostat.system import System, check_conditioning
 from arealkit.linalg import qr_triangle
@@ -151,7 +152,8 @@ def _krige(
         raise ValueError(
             "The model needs a sill and no nugget, which would average to nothing over an area."
         )
-    model = _deconvolve(data, y, noise, kind) if isinstance(model, str) else kind
+    with one_thread():
+        model = _deconvolve(data, y, noise, kind) if isinstance(model, str) else kind
     system = System(data.covariances(model) + np.diag(noise), np.ones((len(y), 1)))
     check_conditioning(system.rcond)
 
