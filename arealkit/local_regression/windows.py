@@ -65,7 +65,12 @@ class Windows:
         # The nearest points to each target, once `list_neighbours` has found them.
         self._distances = np.empty((0, 0))
         self._neighbours = np.empty((0, 0), np.intp)
-        self._is_large = kernel == "bisquare" and self.n * len(self.targets) > LARGE
+        self._is_large = (
+            kernel == "bisquare"
+            and self.n * len(self.targets) > LARGE
+            # The compiled loops need squared distances that do not overflow.
+            and max(np.abs(points).max(), np.abs(self.targets).max()) < 1e150
+        )
         if kernel != "bisquare" and self.n * len(self.targets) > MAX_WORK:
             raise ValueError(
                 f"The {kernel} kernel weights every pair of points, and {self.n:,} are too many. "

@@ -88,3 +88,8 @@ def test_the_coarse_search_ends_near_a_smooth_minimum(adaptive):
         found = search(lambda b, best=best: 4 * best / b + (b / best) ** 4, kernel, 2)
         assert found == pytest.approx(best, rel=0.01)
     assert search(lambda b: 1 / b, kernel, 2) >= (10_001 if adaptive else 2)
+
+
+def test_distances_that_overflow_are_refused():
+    with pytest.raises(ValueError, match="overflow"):
+        windows.Windows(UNIFORM, "bisquare", True, np.full((1, 2), 1e160)).sums(50, UNIFORM)
