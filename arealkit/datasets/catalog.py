@@ -1,6 +1,8 @@
 """What data there are, and loading them."""
 
+import copy
 import difflib
+import functools
 import tomllib
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -81,6 +83,7 @@ class Description(Summarised):
         return "\n".join(lines) + "\n"
 
 
+@functools.cache
 def _catalog(kind: str = "catalog") -> dict[str, Any]:
     return tomllib.loads((ROOT / f"data/{kind}.toml").read_text(encoding="utf-8"))
 
@@ -197,7 +200,7 @@ def describe(name: str) -> Description:
         close = difflib.get_close_matches(str(name).lower(), catalog, n=1)
         hint = f" Did you mean {close[0]!r}?" if close else ""
         raise ValueError(f"No data set is called {name!r}.{hint} There are: {', '.join(catalog)}.")
-    return Description(name, **catalog[name])
+    return Description(name, **copy.deepcopy(catalog[name]))
 
 
 def load(name: str) -> gpd.GeoDataFrame:

@@ -3,6 +3,7 @@
 import gzip
 import json
 import warnings
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,11 @@ from arealkit._resources import ROOT
 
 
 def bundled(name: str) -> gpd.GeoDataFrame:
+    return _unpacked(name).copy()
+
+
+@cache
+def _unpacked(name: str) -> gpd.GeoDataFrame:
     features = json.loads(gzip.decompress((ROOT / f"data/{name}.geojson.gz").read_bytes()))
     return gpd.GeoDataFrame.from_features(features)
 

@@ -44,3 +44,13 @@ def test_each_minnesota_ratio_is_on_its_own_county():
     }
     by_name = counties["smr"].sort_index(key=lambda names: names.str.lower())
     assert by_name.tolist() == counties.sort_values("fips")["smr_slide"].tolist()
+
+
+def test_a_change_to_what_was_loaded_does_not_reach_the_next_load():
+    before = ak.datasets.load("columbus").to_wkt()
+    spoilt = ak.datasets.load("columbus")
+    spoilt.iloc[0, 0] = -1
+    spoilt.geometry.array[0] = None
+    ak.datasets.describe("columbus").columns.clear()
+    assert ak.datasets.load("columbus").to_wkt().equals(before)
+    assert ak.datasets.describe("columbus").columns
