@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,7 +74,17 @@ class Side:
     @property
     def terms(self) -> dict[str, slice]:
         """The columns of the model matrix that each term gave."""
-        return {self._name(str(term)): at for term, at in self.spec.term_slices.items()}
+        if self._is_plain:
+            slices = {term: slice(j, j + 1) for j, term in enumerate(self.spec.formula)}
+        else:
+            slices = self.spec.term_slices
+        return {self._name(str(term)): at for term, at in slices.items()}
+
+    @property
+    def _is_plain(self) -> bool:
+        """Whether each term is the intercept or a column of numbers, with nothing to work out."""
+        names = [str(term) for term in self.spec.formula]
+        return bool(names) and not self.levels and set(names) <= {"1", *self.variables}
 
     def columns(self, data: pd.DataFrame) -> list[Hashable]:
         """The columns of the data that this side uses."""
@@ -90,6 +101,27 @@ class Side:
         used = self.columns(data)
         side = self if self.categories is not None else self._coded_by(data, used)
         columns = {key: side._column(key, data[name]) for key, (name, _) in self.variables.items()}
+        if side._is_plain:  # formulaic would take most of the time of a small fit
+            columns["Intercept"] = pd.Series(np.ones(len(data)))
+            codes = ["Intercept" if term == "1" else str(term) for term in self.spec.formula]
+            matrix = {code: columns[code] for code in codes}
+        else:
+            matrix, spec = self._model_matrix(columns, data)
+            side = replace(side, spec=spec)
+        numbers = {}
+        for code, values in matrix.items():
+            name = self._name(code)
+            if name in numbers:
+                raise ValueError(f"Two terms are both called {name!r}. Rename that column.")
+            numbers[name] = values.to_numpy()
+            if not _is_finite(numbers[name]):
+                self._check_term(pd.Series(numbers[name], data.index, name=name))
+        return pd.DataFrame(numbers, data.index, dtype=float), side
+
+    def _model_matrix(
+        self, columns: dict[str, pd.Series], data: pd.DataFrame
+    ) -> tuple[dict[str, pd.Series], ModelSpec]:
+        """The columns that formulaic makes from these, and its record of how."""
         table = pd.DataFrame(columns, data.index).reset_index(drop=True)
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
@@ -99,15 +131,7 @@ class Side:
         except (FormulaicError, DataMismatchWarning) as error:
             message = self._name(str(error))
             raise ValueError(f"{message} {columns_at_hand(data)}") from None
-        numbers = {}
-        for code, values in matrix.items():
-            name = self._name(code)
-            if name in numbers:
-                raise ValueError(f"Two terms are both called {name!r}. Rename that column.")
-            numbers[name] = values.to_numpy()
-            if not _is_finite(numbers[name]):
-                self._check_term(pd.Series(numbers[name], data.index, name=name))
-        return pd.DataFrame(numbers, data.index, dtype=float), replace(side, spec=matrix.model_spec)
+        return dict(matrix.items()), matrix.model_spec
 
     def _check_term(self, term: pd.Series) -> None:
         if self.admits_log_of_zero:
@@ -187,11 +211,17 @@ def parse(formula: str, data: pd.DataFrame) -> Sides:
     return Sides(*(_side(terms, variables) for terms in (left, regressors, offsets)))
 
 
+@lru_cache(maxsize=256)
+def _parsed(code: str) -> Formula:
+    """A simulation fits one formula many times."""
+    return Formula(code)
+
+
 def _terms(code: str, formula: str, variables: dict[str, Variable]) -> tuple[list, list]:
     """The terms on the left and on the right."""
     detail = ""
     try:
-        parsed = Formula(code)
+        parsed = _parsed(code)
     except (FormulaicError, SyntaxError) as error:
         detail = f" ({show_columns(str(error).splitlines()[0], variables)})"
     else:

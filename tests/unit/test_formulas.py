@@ -6,6 +6,7 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 import arealkit as ak
+from arealkit.design import make_design
 
 
 @pytest.fixture
@@ -184,3 +185,19 @@ def test_an_offset_in_a_lag_model_is_a_fixed_coefficient(data, grid):
     assert ak.lr_test(fit, ak.sar_lag("y ~ x + z", data, grid))["df"] == 1
     with pytest.raises(ValueError, match="special case"):
         ak.lr_test(fit, ak.sar_lag("y ~ x + E", data, grid))
+
+
+@pytest.mark.parametrize("formula", ["CRIME ~ 1", "CRIME ~ INC + HOVAL", "CRIME ~ 0 + HOVAL + INC"])
+@pytest.mark.parametrize("dtype", [float, int, "Int64", "float32", object])
+def test_plain_columns_give_what_formulaic_gives(columbus, formula, dtype, monkeypatch):
+    data = columbus[["CRIME", "INC", "HOVAL"]].round().astype(dtype).iloc[::-1]
+    new = data.assign(INC=data["INC"] > 12).iloc[:5]
+    quick = make_design(formula, data)
+    found = quick.X, quick.y.to_frame(), quick.matrix_for(new, None)
+    terms = quick.regressors.terms
+    monkeypatch.setattr("arealkit.formulas.Side._is_plain", False)
+    full = make_design(formula, data)
+    expected = full.X, full.y.to_frame(), full.matrix_for(new, None)
+    for ours, theirs in zip(found, expected, strict=True):
+        pd.testing.assert_frame_equal(ours, theirs, check_exact=True)
+    assert terms == full.regressors.terms
