@@ -65,7 +65,7 @@ class Fit(Estimates):
     sigma2: float
     llf: float
     _spatial: tuple[str, ...]  # which of rho and lam were estimated
-    _averages: impact.Averages
+    _averages: impact.Averages | impact.DeferredAverages
     _again: Callable[[Design, Weights], "Fit"]  # fits the same kind of model to other input
     cov_type: str = field(default="nonrobust", kw_only=True)
 
@@ -237,17 +237,18 @@ class Fit(Estimates):
         if self._lag:  # which 2SLS may have put outside its range
             check_admissible(self._weights, self._lag)
         coefficients = self._coefficients()
+        averages = self._averages.found
         V = self._cov.to_numpy()
         errors = pd.DataFrame(0.0, coefficients.index, [f"{kind}_se" for kind in impact.KINDS])
         for name, beta_and_gamma in coefficients.iterrows():
             jacobian = np.zeros((3, len(V)))  # of the three impacts, in all the estimates
-            jacobian[:, self.params.index.get_loc(name)] = self._averages.values[:, 0]
+            jacobian[:, self.params.index.get_loc(name)] = averages.values[:, 0]
             if name in self.design.lagged:
-                jacobian[:, self.params.index.get_loc(LAG + name)] = self._averages.values[:, 1]
+                jacobian[:, self.params.index.get_loc(LAG + name)] = averages.values[:, 1]
             if self._lag:
-                jacobian[:, len(self.params)] = self._averages.derivatives @ beta_and_gamma
+                jacobian[:, len(self.params)] = averages.derivatives @ beta_and_gamma
             errors.loc[name] = np.sqrt((jacobian @ V @ jacobian.T).diagonal())
-        given = impact.ImpactInput(self.w, self._lag, coefficients, self._averages)
+        given = impact.ImpactInput(self.w, self._lag, coefficients, averages)
         return impact.impact_table(given, errors)
 
     def impacts_by_order(self, regressor: str, orders: int = 5) -> pd.DataFrame:

@@ -6,6 +6,7 @@ change in area :math:`j` is entry :math:`(i, j)` of :math:`(I - \rho W)^{-1} (\b
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy import sparse
 
 from arealkit._checks import check_finite, check_integer, listing
 from arealkit._labels import Floats, as_numbers
+from arealkit._progress import busy
 from arealkit.linalg import Autoregression, Factor, autoregression
 from arealkit.regression.process import check_admissible, filter_factor
 from arealkit.weights.core import MAX_ORDER, Weights
@@ -31,6 +33,11 @@ class Averages:
 
     values: Floats
     derivatives: Floats
+
+    @property
+    def found(self) -> "Averages":
+        """These, as `DeferredAverages` gives its own."""
+        return self
 
     @classmethod
     def without_feedback(cls, w: Weights | None) -> "Averages":
@@ -50,6 +57,22 @@ class Averages:
             _with_indirect([1 + rho * trace, trace], once.mean(axis=0).tolist()),
             _with_indirect([trace + rho * trace2, trace2], twice.mean(axis=0).tolist()),
         )
+
+
+@dataclass(frozen=True, eq=False)
+class DeferredAverages:
+    """`Averages` that are found on first use, for a fit that needs no factorisation of its own."""
+
+    w: Weights
+    rho: float
+    method: str
+
+    @cached_property
+    @busy("Finding impacts")
+    def found(self) -> Averages:
+        """The averages themselves."""
+        system = autoregression(self.w.sparse, self.method)
+        return Averages.at(self.rho, system, system.factorise(self.rho))
 
 
 def _with_indirect(direct: list[float], total: list[float]) -> Floats:

@@ -18,7 +18,7 @@ from arealkit._labels import Floats
 from arealkit.design import INTERCEPT, Design
 from arealkit.linalg import thin_qr
 from arealkit.regression.fit import Fit
-from arealkit.regression.impacts import Averages
+from arealkit.regression.impacts import Averages, DeferredAverages
 from arealkit.regression.least_squares import check_leverages, column_basis
 from arealkit.regression.likelihood import ConcentratedLikelihood
 from arealkit.regression.maximum import MARGIN
@@ -88,15 +88,13 @@ def two_stage(design: Design, w: Weights, method: str, cov_type: str) -> MomentF
         )
     elif (sums := missing_sums(data)) is not None:
         _check_level(data, sums, instruments, rho, np.sqrt(covariance[-1, -1]), cov_type)
-    if abs(rho) < abs(system.limit(rho)):
-        averages = Averages.at(rho, system, system.factorise(rho))
-    else:
-        averages = Averages.without_feedback(w)  # never used, since impacts are refused
+    if abs(rho) >= abs(system.limit(rho)):
         warn(
             f"rho = {rho:.4g} is beyond {system.limit(rho):.4g}, the end of its range, so the fit "
             "has no impacts or predictions. Look for regressors that need a lag of their own."
         )
     sigma2 = float(e @ e) / (w.n - len(estimates))
+    averages = DeferredAverages(w, rho, system.method)
     return _result(
         design, w, data, "rho", estimates, covariance, e, sigma2, cov_type, averages, strength
     )
@@ -276,7 +274,7 @@ def _result(
     shocks: Floats,
     sigma2: float,
     cov_type: str,
-    averages: Averages,
+    averages: Averages | DeferredAverages,
     first_stage_f: float = np.nan,
 ) -> MomentFit:
     """The fit, from `estimates` that end with the `spatial` one, and weighted `shocks`."""
