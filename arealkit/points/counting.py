@@ -7,7 +7,7 @@ import shapely
 from scipy.special import chdtr, chdtrc
 
 from arealkit._checks import check_choice, check_integer, listing, warn
-from arealkit._labels import Floats
+from arealkit._labels import Floats, Integers
 from arealkit.explore.inference import ALTERNATIVES
 from arealkit.missing import Missing
 from arealkit.points.window import Points, Region, Window, complete_points, coordinates
@@ -67,7 +67,7 @@ def _quadrats(region: Window, across: int, up: int) -> gpd.GeoDataFrame:
     return gpd.GeoDataFrame(index=kept, geometry=cells[kept], crs=region.crs)
 
 
-def _counts(xy: Floats, region: Window, size: tuple[int, int], cells: gpd.GeoDataFrame) -> Floats:
+def _counts(xy: Floats, region: Window, size: tuple[int, int], cells: gpd.GeoDataFrame) -> Integers:
     """The points in each quadrat, by division. Those on a line are left to `count_in`."""
     sides = (region.high - region.low) / size
     place = (xy - region.low) / sides

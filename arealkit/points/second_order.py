@@ -208,8 +208,8 @@ def ripley_l(
     [5.64]
     """
     table = ripley_k(points, window, r, correction, other=other, intensity=intensity, exact=exact)
-    r, k = table.to_numpy().T
-    return _curve(r, "l", np.sqrt(k / np.pi), table.attrs["weight_error"])
+    at, k = table.to_numpy().T
+    return _curve(at, "l", np.sqrt(k / np.pi), table.attrs["weight_error"])
 
 
 def nearest_g(

@@ -150,7 +150,7 @@ class ShareTable:
         doubtful = np.flatnonzero(np.diff(known) > 1)
         while len(doubtful) and len(known) < 2000:
             middles = (known[doubtful] + known[doubtful + 1]) // 2
-            found = outline.rays(unit * middles, reach)
+            found = outline.rays(unit * middles.astype(float), reach)
             guess = (values[doubtful] + values[doubtful + 1]) / 2
             errors = np.abs(guess - found) / np.maximum(found, LEAST_SHARE)
             seen = ring * (np.maximum(found, guess) > LEAST_SHARE)
