@@ -1,7 +1,7 @@
 # Times spatialreg's sparse fit of the lag model to spData's house sales, for regression.py.
-# Writes the sales and their links into a folder, and prints the seconds, the log-likelihood, rho
-# and the coefficient of floor area.
-suppressMessages({library(sp); library(spdep); library(spatialreg)})
+# Writes the sales and their links into a folder, and prints the seconds, the log-likelihood and rho.
+source("benchmarks/rows.R")
+suppressMessages({library(sp); library(spatialreg)})
 data(house, package = "spData")
 folder <- commandArgs(TRUE)[1]
 sales <- as.data.frame(house)
@@ -10,8 +10,5 @@ write.csv(sales, file.path(folder, "sales.csv"), row.names = FALSE)
 write.csv(listw2sn(lw), file.path(folder, "links.csv"), row.names = FALSE)
 
 formula <- log(price) ~ age + I(age^2) + I(age^3) + log(lotsize) + rooms + log(TLA) + beds + syear
-seconds <- numeric(5)
-for (run in seq_along(seconds)) {
-  seconds[run] <- system.time(fit <- lagsarlm(formula, sales, lw, method = "Matrix"))[["elapsed"]]
-}
-cat(format(c(min(seconds), logLik(fit), fit$rho, fit$coefficients[["log(TLA)"]]), digits = 12), "\n")
+lag <- function(method) lagsarlm(formula, sales, lw, method = method)
+row(function(fit) c(logLik(fit), fit$rho), lag("Matrix"), lag("Matrix_J"), lag("spam"))
