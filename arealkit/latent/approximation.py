@@ -15,7 +15,7 @@ import numpy as np
 from arealkit._checks import listing
 from arealkit._labels import Floats
 from arealkit.latent.model.definition import LatentModel
-from arealkit.linalg import GMRF, NotPositiveDefinite, triplet_product
+from arealkit.linalg import GMRF, NotPositiveDefinite, symmetric_product
 
 
 class NoMode(ValueError):
@@ -43,9 +43,7 @@ class ConditionalModel:
 
     def penalty_gradient(self, x: Floats) -> Floats:
         """Q (x - prior mean)."""
-        row, column, source = self.model.both_triangles
-        departure = x - self.model.prior_mean
-        return triplet_product(row, column, self._entries[source], departure, len(x))
+        return symmetric_product(*self.model.triangle, self._entries, x - self.model.prior_mean)
 
     def penalty(self, x: Floats) -> float:
         """How far the prior's log-density at x lies below its maximum."""
@@ -86,7 +84,7 @@ class ConditionalModel:
             return self.approximate(found.x, residuals * curvature, curvature)
 
         x, eta = found.x, found.eta
-        objective = self.log_joint(x, eta)
+        objective: float | None = None  # at x, if it has been needed
         change = np.zeros(len(eta))  # what a full step does to eta
         moved = np.inf
         reuse_factor = near is not None
@@ -99,6 +97,7 @@ class ConditionalModel:
             if reuse_factor:
                 step = found.gaussian.solve(self.gradient(x, slope))
             else:
+                del found  # on a large map, there may be no room for another factor beside it
                 found = self._approximate_unless_separated(x, slope, curvature, change)
                 step = found.x - x
             change = self.model.Z.times(step)
@@ -109,11 +108,16 @@ class ConditionalModel:
             is_quick = tolerance / 100 < moved < min(0.1, 0.1 * moved_before)
             reuse_factor = is_quick and tolerance < 1e-4
 
-            # Halve it until the objective does not fall.
+            # A tiny step is safe. Halve any other until the objective does not fall.
+            if moved < 1e-4:
+                x, eta, objective = x + step, eta + change, None
+                continue
+            if objective is None:
+                objective = self.log_joint(x, eta)
             for halvings in range(40):
                 fraction = 0.5**halvings * min(1, 5 / max(moved, 1))
                 reached = self.log_joint(x + fraction * step, eta + fraction * change)
-                if moved < 1e-4 or reached > objective - 1e-10 * abs(objective):
+                if reached > objective - 1e-10 * abs(objective):
                     break
             x = x + fraction * step
             eta = eta + fraction * change

@@ -16,7 +16,7 @@ a tall dense matrix               `thin_qr` and `qr_triangle`
 ================================  ================================================================
 """
 
-from arealkit.linalg.cholesky import NotPositiveDefinite, Rows, occupied, triplet_product
+from arealkit.linalg.cholesky import NotPositiveDefinite, Rows, occupied, symmetric_product
 from arealkit.linalg.eigen import DENSE_SIZE, centred_ends
 from arealkit.linalg.factor import Factor, Pencil, factorise
 from arealkit.linalg.gaussian import GMRF, Space, factorise_precision
@@ -50,6 +50,6 @@ __all__ = [
     "lu",
     "occupied",
     "qr_triangle",
+    "symmetric_product",
     "thin_qr",
-    "triplet_product",
 ]

@@ -144,6 +144,18 @@ def product(row: Array, column: Array, entries: Array, x: Array, size: int) -> A
 
 
 @compiled
+def symmetric_product(row: Array, column: Array, entries: Array, x: Array) -> Array:
+    """The same for a symmetric matrix, of which one triangle is given."""
+    result = np.zeros(len(x))
+    for p in range(len(entries)):
+        result[row[p]] += entries[p] * x[column[p]]
+    for p in range(len(entries)):
+        if row[p] != column[p]:
+            result[column[p]] += entries[p] * x[row[p]]
+    return result
+
+
+@compiled
 def stretch(directions: Array, gains: Array, vectors: Array) -> Array:
     """Add to each vector a multiple of its part along each of some orthonormal directions."""
     result = vectors.copy()

@@ -32,13 +32,17 @@ def by_trial(links: sparse.sparray) -> tuple[Integers, Integers, Integers]:
 
 def by_tree(links: sparse.sparray) -> tuple[Integers, Integers, Integers]:
     """Follow the elimination tree, with no arithmetic. On a large map that is much quicker."""
-    both = sparse.csr_array(links + links.T)
+    links = sparse.coo_array(links)
 
     def lower_triangle(order: Integers) -> tuple[Integers, Integers]:
-        lower = sparse.tril(both[order][:, order], format="csr")
+        rank = np.empty(len(order), np.int32)
+        rank[order] = np.arange(len(order))
+        ends = rank[links.row], rank[links.col]
+        places = np.maximum(*ends), np.minimum(*ends)
+        lower = sparse.csr_array((np.ones(links.nnz, bool), places), links.shape)
         return lower.indptr.astype(np.intp), lower.indices.astype(np.intp)
 
-    order = _minimum_degree(both)
+    order = _minimum_degree(links)
     parent, _ = _supernodes.elimination_tree(*lower_triangle(order))
     # A postorder of the tree adds no entries, and makes the supernodes wide.
     order = order[_supernodes.postorder(parent)]
@@ -53,18 +57,21 @@ def by_tree(links: sparse.sparray) -> tuple[Integers, Integers, Integers]:
     return order, starts, _supernodes.fill(*lower, parent, starts)
 
 
-def _minimum_degree(both: sparse.csr_array) -> Integers:
+def _minimum_degree(links: sparse.coo_array) -> Integers:
     """SuperLU's order, with variables that are linked to very many, such as an intercept, last."""
-    crowded = np.diff(both.indptr) > 10 * np.sqrt(both.shape[0])
+    n = links.shape[0]
+    degrees = np.bincount(links.row, minlength=n) + np.bincount(links.col, minlength=n)
+    crowded = degrees > 10 * np.sqrt(n)
     rest = np.flatnonzero(~crowded)
     if len(rest):
         # scipy offers the order only with a factorisation, so ask for one that drops everything.
         rank = spilu(
-            _trial_matrix(sparse.triu(both[rest][:, rest])),
+            _trial_matrix(links.tocsr()[rest][:, rest]),
             drop_tol=1,
             fill_factor=1,
             permc_spec="MMD_AT_PLUS_A",
             diag_pivot_thresh=0,
+            panel_size=1,  # its workspace is a multiple of this
             options={"SymmetricMode": True},
         ).perm_c
         rest = rest[np.argsort(rank)]

@@ -16,6 +16,10 @@ from arealkit import _compiled
 Array = np.ndarray
 # Sums may be regrouped, which lets them use the processor's vector instructions.
 compiled = partial(_compiled.compiled, fastmath={"reassoc", "contract"})
+#: A position that cannot be negative spares a loop a test, and unlike a slice it costs nothing.
+at = np.uint64
+#: From this many columns on, a supernode is worth copying for BLAS to multiply.
+WIDE = 8
 
 
 @compiled
@@ -81,19 +85,25 @@ def find(starts: Array, rows: Array, row: Array, column: Array) -> Array:
 
 
 @compiled
+def _tails(L: Array, starts: Array, first: int, stop: int, size: int) -> Array:
+    """A dense row for each column of L from `first` up to `stop`: its last `size` entries."""
+    T = np.empty((stop - first, size))
+    for k in range(first, stop):
+        tail = starts[k + 1] - size
+        for q in range(size):
+            T[k - first, q] = L[at(tail + q)]
+    return T
+
+
+@compiled
 def _products(L: Array, starts: Array, first: int, stop: int, size: int, out: Array) -> None:
     """Fill `out` with the first rows of T'T, laid end to end.
 
     T has a row for each column of L from `first` up to `stop`: its last `size` entries.
     """
     count = len(out) // size
-    if stop - first >= 8 and count >= 4:  # enough work to be worth a copy, for BLAS to multiply
-        T = np.empty((stop - first, size))
-        for k in range(first, stop):
-            line = T[k - first]
-            tail = L[starts[k + 1] - size :]
-            for q in range(size):
-                line[q] = tail[q]
+    if stop - first >= WIDE and count >= 4:
+        T = _tails(L, starts, first, stop, size)
         np.dot(T[:, :count].copy().T, T, out.reshape(count, size))
         return
     out[:] = 0
@@ -174,43 +184,65 @@ def takahashi(starts: Array, rows: Array, firsts: Array, L: Array) -> Array:
     """The entries of S, the inverse of L L', that lie where L has entries.
 
     This is Takahashi's recursion. The part of S among a supernode's rows is copied into a dense
-    triangle, once for all its columns.
+    matrix, once for all its columns.
     """
-    longest = np.diff(starts).max()
     S = np.empty_like(L)
+    longest = np.diff(starts).max()
     space = np.empty(longest**2)
-    work = np.empty(longest)
+    depth = np.empty(longest, np.int64)  # how far down a later supernode each row lies
+    ends = np.repeat(firsts[1:], np.diff(firsts))
     for J in range(len(firsts) - 2, -1, -1):
         first = firsts[J]
-        width = firsts[J + 1] - firsts[J]
-        own = rows[starts[first] : starts[first + 1]]
-        m = len(own)
-        dense = space[: m * m].reshape(m, m)
-        for a in range(width, m):
-            p = starts[own[a]]
-            for b in range(a, m):
-                while rows[p] != own[b]:
-                    p += 1
-                dense[a, b] = S[p]
+        width = firsts[J + 1] - first
+        below = starts[first] + width
+        size = starts[first + 1] - below
+        dense = space[: size * size].reshape(size, size)
+        stop = 0
+        for a in range(size):
+            j = rows[below + a]
+            if j >= stop:  # the columns of one supernode share this search
+                stop = ends[j]
+                p = starts[j]
+                for b in range(a, size):
+                    while rows[at(p)] != rows[at(below + b)]:
+                        p += 1
+                    depth[at(b)] = p - starts[j]
+            column = starts[j] - depth[a]
+            for b in range(a, size):
+                dense[at(a), at(b)] = dense[at(b), at(a)] = S[at(column + depth[at(b)])]
+
+        # Each column of S is minus S times that of L. The rows below give most of the product.
+        T = _tails(L, starts, first, first + width, size)
+        products = np.zeros((width, size))
+        if width >= WIDE and size > 0:
+            np.dot(T, dense, products)
+        else:
+            for a in range(width):
+                for b in range(size):
+                    total = 0.0
+                    for q in range(size):
+                        total += dense[b, q] * T[a, q]
+                    products[a, b] = total
         for a in range(width - 1, -1, -1):
             top = starts[first + a]
-            end = starts[first + a + 1]
-            column = L[top + 1 : end]
-            size = m - a - 1
-            work[:size] = 0
-            for b in range(size):  # work = S @ column, from one triangle of S
-                line = dense[a + 1 + b, a + 1 + b :]
-                later = column[b:]
-                sums = work[b:]
-                multiple = later[0]
-                total = -line[0] * later[0]
-                for q in range(len(line)):
-                    sums[q] += line[q] * multiple
-                    total += line[q] * later[q]
-                work[b] += total
-            dense[a, a] = 1 / L[top] ** 2
-            for b in range(size):
-                S[top + 1 + b] = dense[a, a + 1 + b] = -work[b] / L[top]
-                dense[a, a] += work[b] * column[b] / L[top] ** 2
-            S[top] = dense[a, a]
+            tail = top + width - a
+            length = width - a + size
+            for q in range(length - size):
+                S[at(top + q)] = 0.0
+            for q in range(size):
+                S[at(tail + q)] = products[a, q]
+            for b in range(1, width - a):  # the supernode's own later columns give the rest
+                later = starts[first + a + b]
+                multiple = L[top + b]
+                total = S[later] * multiple
+                for q in range(1, length - b):
+                    S[at(top + b + q)] += S[at(later + q)] * multiple
+                    total += S[at(later + q)] * L[at(top + b + q)]
+                S[top + b] += total
+            scale = 1 / L[top]
+            total = 0.0
+            for q in range(1, length):
+                S[at(top + q)] *= -scale
+                total += S[at(top + q)] * L[at(top + q)]
+            S[top] = (scale - total) * scale
     return S

@@ -37,12 +37,12 @@ def occupied(matrix: sparse.sparray) -> sparse.csr_array:
     return sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
 
 
-def triplet_product(row: Integers, column: Integers, entries: Floats, x: Floats, n: int) -> Floats:
-    """A x, where A has `n` rows and is given as (row, column, entry) triplets.
+def symmetric_product(row: Integers, column: Integers, entries: Floats, x: Floats) -> Floats:
+    """A x, where one triangle of the symmetric matrix A is given as (row, column, entry) triplets.
 
     On a small map this is several times quicker than scipy's product.
     """
-    return _columns.product(row, column, entries, x, n)
+    return _columns.symmetric_product(row, column, entries, x)
 
 
 class Pattern:

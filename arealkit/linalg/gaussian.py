@@ -125,15 +125,21 @@ class GMRF(Factor):
         blocks = [slice(start, start + 32) for start in range(0, 2 * self.k, 32)]
         return [(self._gains[2][block], vectors[block].T) for block in blocks]
 
-    def selected_inverse(self, i: Integers, j: Integers) -> Floats:
-        """The entries (i, j) of the covariance matrix, which must be diagonal or links of Q."""
-        pattern = self._factor.pattern
-        places = pattern.places(i, j)
-        if not pattern.holds(i, j, places):
-            raise ValueError("The selected inverse has only the entries of linked variables.")
+    def selected_inverse(self, i: Integers, j: Integers, places: Integers | None = None) -> Floats:
+        """The entries (i, j) of the covariance matrix, which must be diagonal or links of Q.
+
+        A caller who has their `places` in the pattern can spare the search for them.
+        """
+        if places is None:
+            pattern = self._factor.pattern
+            places = pattern.places(i, j)
+            if not pattern.holds(i, j, places):
+                raise ValueError("The selected inverse has only the entries of linked variables.")
         entries = self._pinned_inverse[places]
         for gains, V in self._amendments:
-            entries += (V[i] * V[j]) @ gains
+            for start in range(0, len(entries), 2**14):  # in blocks, to save memory
+                block = slice(start, start + 2**14)
+                entries[block] += (V[i[block]] * V[j[block]]) @ gains
         return entries
 
     def variances(self, Z: Rows | None = None) -> Floats:

@@ -165,30 +165,32 @@ class LatentModel:
         corner = np.tril_indices(layout.p)
         self.free_entries = (rotation.T / sds**2 @ rotation)[corner]
 
-        # Each term's lower triangle follows. An entry off the diagonal appears again above it.
+        # Each term's lower triangle follows.
         shifted = [
             (structure.row + start, structure.column + start)
             for structure, start in zip(structures, layout.ends, strict=False)
         ]
         row, column = np.hstack([corner, *shifted])
-        off_diagonal = np.flatnonzero(row != column)
-        self.both_triangles: tuple[np.ndarray, ...] = (
-            np.append(row, column[off_diagonal]).astype(np.uint32),
-            np.append(column, row[off_diagonal]).astype(np.uint32),
-            np.append(np.arange(len(row)), off_diagonal),
-        )
+        self.triangle = row.astype(np.uint32), column.astype(np.uint32)
 
-        # H also links any two coefficients that share a row of Z, or of an effect to be reported.
-        # The free coefficients are linked to all others, so that they can be added to any effect.
-        used = occupied(sparse.vstack([layout.Z, *layout.effects], format="csr"))
-        shared = (used.T @ used).tocoo()
-        free = np.repeat(np.arange(layout.p), size), np.tile(np.arange(size), layout.p)
-        pairs = np.hstack([(row, column), shared.coords, free])
-        links = sparse.csr_array((np.ones(pairs.shape[1]), tuple(pairs)), (size, size))
         constraints = [sparse.csr_array((0, layout.p)), *(s.constraints for s in structures)]
-        self.space = Space(links, sparse.block_diag(constraints))
+        self.space = Space(self._links(row, column), sparse.block_diag(constraints))
         self.places = self.space.pattern.places(row, column)
         self.Z = self.rows(layout.Z[self.observed])
+
+    def _links(self, row: np.ndarray, column: np.ndarray) -> sparse.csr_array:
+        """Where the lower triangle of H has entries, given where that of Q has.
+
+        H also links any two coefficients that share a row of Z, or of an effect to be reported.
+        The free coefficients are linked to all others, so that they can be added to any effect.
+        """
+        layout = self.layout
+        size = layout.ends[-1]
+        used = occupied(sparse.vstack([layout.Z, *layout.effects], format="csr"))
+        shared = sparse.tril(used.T @ used, format="coo")
+        free = np.tile(np.arange(size), layout.p), np.repeat(np.arange(layout.p), size)
+        pairs = np.hstack([(row, column), shared.coords, free], dtype=np.int32)
+        return sparse.csr_array((np.ones(pairs.shape[1], bool), tuple(pairs)), (size, size))
 
     # The model in words and counts
 
