@@ -4,8 +4,8 @@ scipy's optimisers do not suit: the objective is minus infinity wherever a fit f
 often lies on a plateau at the end of a range, and the callers need the Hessian too.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -17,6 +17,8 @@ from arealkit.latent.approximation import FAILURES, Approximation, ConditionalMo
 from arealkit.latent.model.definition import LatentModel
 
 Function = Callable[[Floats], float]
+#: From t to the gradient, and to minus the Hessian or something near it.
+Derivatives = Callable[[Floats], tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,10 @@ class Maximum:
     curvature: Floats
 
 
+#: A point that an ascent has reached, the rise to it, and the rise that was expected.
+Step = tuple[Maximum, float, float]
+
+
 def maximise(
     f: Function, start: Floats, box: Floats, tolerance: float = 1e-9, h: float = 2e-3
 ) -> Maximum:
@@ -35,30 +41,40 @@ def maximise(
 
     Derivatives come from finite differences of `h`. f may return minus infinity.
     """
-    t = start
-    objective = f(t)
-    curvature = np.zeros((len(t), len(t)))
-    if len(t) == 0:
-        return Maximum(t, objective, curvature)
-    for iteration in range(200):
-        with np.errstate(invalid="ignore"):
-            gradient, measured = _finite_differences(f, t, objective, h)
-        if not np.isfinite(measured).all():  # at the edge of what can be computed
-            break
-        curvature = measured
-        step = _newton_step(t, gradient, curvature, box)
-        expected_rise = float(gradient @ step)
-        trial, reached = _line_search(f, t, objective, step, expected_rise, box)
-        if not reached > objective:
-            break
-        rise = reached - objective
-        t, objective = trial, reached
-        on_a_ridge = iteration > 30 and rise < 1e-5
+    for steps, (reached, rise, expected_rise) in enumerate(ascent(f, start, box, h=h)):  # noqa: B007
+        on_a_ridge = steps > 31 and rise < 1e-5
         if max(expected_rise, rise) < tolerance or on_a_ridge:
             break
-    else:
-        warn("The search for the hyperparameters did not settle. Try a simpler model.")
-    return Maximum(t, objective, curvature)
+        if steps == 200:
+            warn("The search for the hyperparameters did not settle. Try a simpler model.")
+            break
+    return reached
+
+
+def ascent(
+    f: Function, start: Floats, box: Floats, derivatives: Derivatives | None = None, h: float = 2e-3
+) -> Iterator[Step]:
+    """The start, and then each step of Newton's method, for the caller to stop when it likes.
+
+    It ends when no step goes uphill. Without `derivatives`, it takes finite differences of `h`.
+    """
+    t, objective = start, f(start)
+    yield Maximum(t, objective, np.zeros((len(t), len(t)))), np.inf, np.inf
+    while (box[0] < box[1]).any():
+        with np.errstate(invalid="ignore"):
+            if derivatives is None:
+                gradient, curvature = _finite_differences(f, t, objective, h)
+            else:
+                gradient, curvature = derivatives(t)
+        if not np.isfinite(curvature).all():  # at the edge of what can be computed
+            return
+        step = _newton_step(t, gradient, curvature, box)
+        expected_rise = float(gradient @ step)
+        t, reached = _line_search(f, t, objective, step, expected_rise, box)
+        yield Maximum(t, reached, curvature), reached - objective, expected_rise
+        if not reached > objective:
+            return
+        objective = reached
 
 
 def _finite_differences(f: Function, t: Floats, at_t: float, h: float) -> tuple[Floats, Floats]:
@@ -74,9 +90,20 @@ def _finite_differences(f: Function, t: Floats, at_t: float, h: float) -> tuple[
 def _newton_step(t: Floats, gradient: Floats, curvature: Floats, box: Floats) -> Floats:
     """A step of limited length that goes uphill along every axis, even where f is convex."""
     blocked = ((t <= box[0]) & (gradient < 0)) | ((t >= box[1]) & (gradient > 0))
-    free = ~blocked
+    step = _step_among(~blocked, gradient, curvature)
+    to_wall = np.clip(t + step, *box) - t
+    crosses = (t + step < box[0]) | (t + step > box[1])
+    if crosses.any():  # stop those parameters at the wall, and let the others allow for that
+        to_wall[~crosses] = 0
+        rest = _step_among(~(blocked | crosses), gradient - curvature @ to_wall, curvature)
+        if gradient @ (to_wall + rest) > 0:
+            return np.where(crosses, 1.001 * to_wall, rest)  # so as not to fall short by rounding
+    return step
+
+
+def _step_among(free: np.ndarray, gradient: Floats, curvature: Floats) -> Floats:
     values, axes = np.linalg.eigh(curvature[free][:, free])
-    step = np.zeros(len(t))
+    step = np.zeros(len(free))
     step[free] = axes @ np.clip(gradient[free] @ axes / (np.abs(values) + 1e-9), -2, 2)
     return step
 
@@ -129,13 +156,35 @@ class Modes:
         self.tolerance = tolerance
         self._tick = tick
         self.last = ConditionalModel(model, model.start).mode(None, tolerance)
+        self._tolerance_of_last: float = tolerance
+        #: The derivatives of the mode in t, if they are known nearby. They give a better start.
+        self.dx: Floats | None = None
 
     def at(self, t: Floats) -> Approximation:
         """The approximation at t."""
-        if not np.array_equal(t, self.last.conditional.t):
-            self.last = ConditionalModel(self.model, t).mode(self.last, self.tolerance)
+        is_rough = self._tolerance_of_last > self.tolerance
+        if is_rough or not np.array_equal(t, self.last.conditional.t):
+            self.last = ConditionalModel(self.model, t).mode(self._start(t), self.tolerance)
+            self._tolerance_of_last = self.tolerance
             self._tick()
         return self.last
+
+    def start_from(self, found: Approximation) -> None:
+        """Seek the next mode from this one."""
+        self.last = found
+        self._tolerance_of_last = np.inf
+        self.dx = None
+
+    def _start(self, t: Floats) -> Approximation:
+        """The last approximation, moved to where its mode is expected at t."""
+        last = self.last
+        step = t - last.conditional.t
+        if np.abs(step).max() > 1:
+            self.dx = None
+        if self.dx is None or last.conditional.likelihood.quadratic:
+            return last
+        change = step @ self.dx
+        return replace(last, x=last.x + change, eta=last.eta + self.model.Z.times(change))
 
     def scored(self, score: Callable[[Approximation], float]) -> Function:
         """A score of the approximation as a function of t, which is minus infinity if it fails."""

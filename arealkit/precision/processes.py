@@ -95,6 +95,13 @@ class ProcessStructure(Structure):
         sd, range_ = theta
         return self._with_unit_sd(range_)[1] - 2 * self.size * np.log(sd)
 
+    def solve(self, b: Floats, *theta: float) -> Floats:
+        if self._knots is not None:
+            return super().solve(b, *theta)
+        sd, range_ = theta
+        correlations = replace(self._model, range=range_).between(self._xy, self._xy)
+        return sd**2 * (correlations @ b + JITTER * b)
+
     def krige(self, xy: Floats, sd: float, range_: float) -> tuple[sparse.csr_array, Floats]:
         """Simple kriging at new places: the weights of the coefficients, and the variance."""
         sources = self._xy if self._knots is None else self._knots

@@ -24,8 +24,8 @@ class Structure(ABC):
         self.size = terms[0].shape[0]
         self.constraints = sparse.csr_array((0, self.size) if constraints is None else constraints)
         lower = [sparse.tril(term, format="coo") for term in terms]
-        self.row = np.concatenate([term.row for term in lower])
-        self.column = np.concatenate([term.col for term in lower])
+        self.row = np.concatenate([term.row for term in lower], dtype=np.int32)
+        self.column = np.concatenate([term.col for term in lower], dtype=np.int32)
         self._data = np.concatenate([term.data for term in lower])
         self._counts = np.array([term.nnz for term in lower])
 
@@ -56,6 +56,10 @@ class Structure(ABC):
         space, places = self._layout
         entries = np.bincount(places, self.entries(*theta), space.pattern.size)
         return GMRF(space, entries.astype(float, copy=False))
+
+    def solve(self, b: Floats, *theta: float) -> Floats:
+        """The covariance matrix times b."""
+        return self.gaussian(*theta).solve(b)
 
     def matrix(self, *theta: float) -> sparse.csr_array:
         """The whole of Q."""
@@ -102,10 +106,20 @@ class Polynomial(Structure):
         sd, rho = theta
         found = self._recent.get(rho)
         if found is None:
-            if len(self._recent) > 100:
-                self._recent.clear()
-            found = self._recent[rho] = self.gaussian(1, rho).logdet
+            found = self._with_unit_sd(rho).logdet
         return found - 2 * self.size * np.log(sd)
+
+    def solve(self, b: Floats, *theta: float) -> Floats:
+        sd, rho = theta
+        return sd**2 * self._with_unit_sd(rho).solve(b)
+
+    def _with_unit_sd(self, rho: float) -> GMRF:
+        """The distribution when the sd is 1. Its log-determinant is kept."""
+        if len(self._recent) > 100:
+            self._recent.clear()
+        gaussian = self.gaussian(1, rho)
+        self._recent[rho] = gaussian.logdet
+        return gaussian
 
 
 class Leroux(Polynomial):
@@ -152,3 +166,12 @@ class Convolution(Structure):
     def logdet(self, *theta: float) -> float:
         spatial, noise = self._sds(*theta)
         return self._spatial.logdet(spatial) - self.size * np.log(noise)
+
+    def solve(self, b: Floats, *theta: float) -> Floats:
+        spatial, noise = self._sds(*theta)
+        first, second = b.reshape(2, -1)
+        return np.append(spatial**2 * self._unit.solve(first), noise**2 * second)
+
+    @cached_property
+    def _unit(self) -> GMRF:
+        return self._spatial.gaussian(1)

@@ -15,8 +15,9 @@ from arealkit.latent.model.distributions import Prior
 from arealkit.latent.model.effect import Effect
 from arealkit.latent.model.family import Family
 from arealkit.latent.model.identification import check_estimates, check_identified, is_noise
+from arealkit.latent.reml.maxima import EXACT, LIKELIHOODS, ROUGH, Search
 from arealkit.latent.reml.result import MixedFit
-from arealkit.latent.search import Function, Maximum, Modes, maximise, polish
+from arealkit.latent.search import Function, Maximum, Modes
 from arealkit.missing import Missing
 
 
@@ -92,7 +93,8 @@ def mixed(
         How to choose the hyperparameters. ``"reml"`` and ``"ml"`` maximise the likelihood with the
         effects integrated out, by Laplace's approximation unless the family is Gaussian.
         ``"ubre"``, which amounts to AIC, is mgcv's default for Poisson and binomial responses, and
-        ``"gcv"`` is its default for Gaussian ones.
+        ``"gcv"`` is its default for Gaussian ones. A criterion can have several local maxima, so
+        the search also tries each variance switched off or on, and each rho or range elsewhere.
 
         For counts, ``"ml"`` is mgcv's and not lme4's. Both maximise Laplace's approximation over
         the hyperparameters, but mgcv takes the coefficients from the joint mode with the effects,
@@ -100,8 +102,8 @@ def mixed(
         effect the intercepts differ by a third of a standard error, and the slopes by 0.5%. For
         responses of 0 or 1 in groups of four, the coefficients here are about 15% smaller.
     progress : bool, optional
-        Whether to count the steps of the search as they go by. By default that happens only in a
-        terminal, after a second.
+        Whether to count the steps of the search as they go by. By default they appear after a
+        second, in a terminal or a notebook.
     missing : {"raise", "drop"}
         ``"drop"`` leaves out the rows that lack a variable of the formula, the exposure, the case
         weight, or a column that an effect uses. An area that loses all its rows leaves the weights
@@ -185,35 +187,23 @@ def _check_fit(fit: MixedFit) -> None:
 def _fit(model: LatentModel, method: str, progress: bool | None) -> MixedFit:
     """The outer search over the hyperparameters, with an inner one for the mode at each."""
     with progress_bar(0, "Fitting", progress) as bar:
-        modes = Modes(model, tick=bar.update)
+        is_scored = bool(model.estimated) and method in LIKELIHOODS
+        modes = Modes(model, ROUGH if is_scored else EXACT, bar.update)
         criterion = modes.scored(CRITERIA[method])
         if method == "gcv" and model.estimates_noise:
             best = _with_noise_apart(modes, criterion)
         else:
-            best = _search(criterion, model.start, model.box, model.space.pattern.large)
+            best = Search(modes, criterion, method, len(model.start)).best()
         return MixedFit._at(modes.at(best.t), method, best, _fit)
-
-
-def _search(criterion: Function, start: Floats, box: Floats, large: bool = False) -> Maximum:
-    """Rival effects can each make a local maximum by silencing the other, so try the far side too.
-
-    In a `large` model the last digits of the criterion are rounding error, and are not pursued.
-    """
-    tolerance = 1e-4 if large else 1e-9
-    best = maximise(criterion, start, box, tolerance)
-    moved = best.t - start
-    if len(start) > 1 and np.abs(moved).max() > 4:
-        rival = maximise(criterion, start - 1.5 * np.sign(moved), box, tolerance)
-        if rival.objective > best.objective + 1e-6:
-            best = rival
-    return best if large else polish(criterion, best)
 
 
 def _with_noise_apart(modes: Modes, criterion: Function) -> Maximum:
     """GCV sees only the ratios of the sds. Find those, and then scale all to suit the residuals."""
     model = modes.model
     noise = model.start[-1]
-    ratios = _search(lambda t: criterion(np.append(t, noise)), model.start[:-1], model.box[:, :-1])
+    ratios = Search(
+        modes, lambda t: criterion(np.append(t, noise)), "gcv", len(model.start) - 1
+    ).best()
     t: Floats = np.append(ratios.t, noise)
     found = modes.at(t)
     is_sd = [parameter.is_sd for parameter in model.estimated]

@@ -74,7 +74,9 @@ class MixedFit(Estimates):
         """The fit that an approximation gives. As in R, it reports the expected information."""
         model = mode.conditional.model
         likelihood = mode.conditional.likelihood
-        found = mode.conditional.approximate(mode.x, mode.slope, likelihood.information(mode.eta))
+        found, information = mode, likelihood.information(mode.eta)
+        if not np.allclose(information, mode.curvature, rtol=1e-9, atol=0):
+            found = mode.conditional.approximate(mode.x, mode.slope, information)
         rows = model.layout.coefficients()
         names = model.design.X.columns
         df = len(model.y) - found.edf
