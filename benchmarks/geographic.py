@@ -45,7 +45,8 @@ def large_map(n: int) -> float:
     began = time.perf_counter()
     fit = ak.gwr("y ~ x", cells)
     seconds = time.perf_counter() - began
-    assert (fit.params["x"] - cells["slope"]).std() < 0.1
+    # At the best bandwidth, the error falls as the cube root of the number of areas.
+    assert (fit.params["x"] - cells["slope"]).std() < 0.1 * (100_000 / n) ** (1 / 3)
     return seconds
 
 
