@@ -1,5 +1,7 @@
 """Settings shared by the tests and the docstring examples."""
 
+import gc
+
 import matplotlib.pyplot as plt
 import pytest
 from hypothesis import settings
@@ -9,6 +11,12 @@ import arealkit as ak
 plt.switch_backend("Agg")
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
+
+
+def pytest_collection_finish():
+    """The libraries and the tests last to the end, so the garbage collector can pass them by."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(autouse=True)

@@ -1,6 +1,9 @@
 """Agreement with PySAL, and files passed between the two."""
 
-import esda
+import os
+import subprocess
+import sys
+
 import libpysal
 import numpy as np
 import pandas as pd
@@ -59,13 +62,25 @@ def test_files_pass_both_ways(nc, tmp_path, suffix):
     assert ak.weights.read(theirs, ids=w.ids) == w
 
 
-@pytest.mark.filterwarnings("ignore:The alternative hypothesis", "ignore:Some areas beat all")
+#: esda takes half a minute to compile what it does here in a second, so it runs uncompiled.
+ESDA_LOCAL = """
+import numba
+numba.boolean = bool  # which esda hands to numpy
+import esda, arealkit as ak
+nc = ak.datasets.load("north_carolina")
+rate = (1000 * nc["deaths74"] / nc["births74"]).to_numpy()
+graph = ak.weights.to_libpysal(ak.weights.queen(nc).row_standardize())
+print(*esda.Moran_Local(rate, graph, permutations=4999, seed=1).p_sim)
+"""
+
+
+@pytest.mark.filterwarnings("ignore:Some areas beat all")
 def test_conditional_permutation_within_monte_carlo_error(nc):
     w, draws = ak.weights.queen(nc).row_standardize(), 4999
     ours = ak.local_moran(nc["rate"], w, draws, seed=1)["p_value"] / 2
-    theirs = esda.Moran_Local(
-        nc["rate"].to_numpy(), ak.weights.to_libpysal(w), permutations=draws, seed=1
-    ).p_sim  # fmt: skip
+    uncompiled = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    printed = subprocess.check_output([sys.executable, "-c", ESDA_LOCAL], env=uncompiled)
+    theirs = np.array(printed.split(), float)
     error = np.sqrt(2 * theirs * (1 - theirs) / draws)
     # esda counts ties on one side only, and North Carolina has tied rates of zero.
     untied = w.lag(nc["rate"]) > 0

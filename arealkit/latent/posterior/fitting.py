@@ -77,7 +77,7 @@ def bayes(
     executor : concurrent.futures.Executor, optional
         Where to run the chains. It does not change the result.
     progress : bool, optional
-        Whether to show a progress bar. By default there is one only in a terminal.
+        Whether to show a progress bar. By default it appears after a second.
     missing : {"raise", "drop"}
         ``"drop"`` is as for `mixed`, and so leaves out the rows with no response too.
     case_weights : str or array_like, optional
