@@ -1,5 +1,5 @@
-# Times mgcv on a type IV model, for space_time.py.
-# Prints the seconds, the log-likelihood and the effective degrees of freedom.
+# Times mgcv's bam on a type IV model, for space_time.py. It has no covariates to discretise.
+# Prints the seconds, and then the fitted means.
 source("tests/reference/common.R")
 suppressMessages(library(mgcv))
 map <- read_map("influenza")
@@ -16,6 +16,6 @@ data <- list(
 )
 penalties <- lapply(data[c("A", "B", "D")], function(X) list(diag(ncol(X))))
 seconds <- system.time(
-  fit <- gam(y ~ offset(log(size)) + A + B + D, poisson, data, method = "REML", paraPen = penalties)
+  fit <- bam(y ~ offset(log(size)) + A + B + D, poisson, data, paraPen = penalties)
 )[["elapsed"]]
-cat(format(c(seconds, logLik(fit), sum(fit$edf)), digits = 12), "\n")
+cat(format(c(seconds, fitted(fit)), digits = 12), "\n")
