@@ -62,6 +62,7 @@ class Windows:
         self._tree = KDTree(points)
         self._cache: dict[float, list[Block]] = {}
         self._cache_room = 0
+        self._last_widths: dict[float, Floats] = {}  # a fit passes several times at one bandwidth
         # The nearest points to each target, once `list_neighbours` has found them.
         self._distances = np.empty((0, 0))
         self._neighbours = np.empty((0, 0), np.intp)
@@ -194,24 +195,36 @@ class Windows:
 
     @cached_property
     def _regions(self) -> list[Integers]:
-        """The targets in up to 16 shares for the threads, each in the order `_discs` needs."""
+        """The targets in shares for the threads, each in the order that `_discs` needs.
+
+        One remote target would make its whole group visit most of the map. So those whose
+        surroundings are 2, 6 or 18 times as sparse as the usual have shares of their own.
+        """
         n = len(self.targets)
-        regions = _split(self.targets, np.arange(n), max(n // 10, 2000))
+        room = KDTree(self.targets).query(self.targets, [min(16, n)], workers=-1)[0][:, 0]
+        sparseness = np.digitize(room, np.median(room) * np.array([2, 6, 18]), right=True)
+        regions = [
+            rows
+            for level in np.unique(sparseness)
+            for rows in _split(self.targets, np.flatnonzero(sparseness == level), 2000 + n // 10)
+        ]
         return [np.concatenate(_split(self.targets, rows, _discs.LEAF)) for rows in regions]
 
     def _compiled_sums(self, bandwidth: float, columns: Floats, power: int) -> Floats:
         sums = np.empty((len(self.targets), columns.shape[1]))
         terms, repeats = _discs.expansion(2 * power)
+        known = self._last_widths.get(bandwidth)
+        widths = np.full(len(sums), float(bandwidth) ** 2) if known is None else known
 
         def fill(rows: Integers) -> None:
             points = np.array([*self.points.T, np.arange(self.n)], float)
             targets = np.ascontiguousarray(self.targets[rows].T, float)
-            widths = np.full(len(rows), float(bandwidth) ** 2)
-            if self.adaptive:
-                _discs.kth_squares(points, targets, int(bandwidth), widths)
-                widths = widths * STRETCH**2 + 1e-200
+            if self.adaptive and known is None:
+                squares = np.empty(len(rows))
+                _discs.kth_squares(points, targets, int(bandwidth), squares)
+                widths[rows] = squares * STRETCH**2 + 1e-200
             part = np.zeros((len(rows), columns.shape[1]))
-            _discs.bisquare_sums(points, targets, widths, columns, terms, repeats, part)
+            _discs.bisquare_sums(points, targets, widths[rows], columns, terms, repeats, part)
             sums[rows] = part
 
         with (
@@ -219,6 +232,7 @@ class Windows:
             progress_bar(len(self._regions), f"Bandwidth {bandwidth:g}", None) as bar,
         ):
             each(fill, self._regions, threads, bar.update)
+        self._last_widths = {bandwidth: widths}
         return sums
 
     def cross_products(self, bandwidth: float, X: Floats, power: int = 1) -> Floats:
