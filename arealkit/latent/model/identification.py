@@ -20,7 +20,7 @@ def check_identified(model: LatentModel) -> None:
                 f"The effect {term.name!r} {cause}, so the data say nothing of its sd, and the "
                 "standard errors that it inflates are arbitrary. Leave it out."
             )
-        elif is_noise(model, term) and model.likelihood().is_binary:
+        elif model.likelihood().is_binary and is_noise(model, term):
             warn(
                 f"With one response of 0 or 1 for each area, the data say nothing of the "
                 f"independent part of {term.name!r}. Leave it out, or use icar."

@@ -119,7 +119,8 @@ def _changes_of_effects(mode: Approximation, moments: Floats) -> Iterator[_Chang
         else:
             variate[own] = structure.solve(gradient[own], *above)
         d_logdet = (structure.logdet(*above) - logdet_below) / width
-        yield _Change((d_logdet - moments @ dQ) / 2, gradient, 0.0, model.Z.times(variate))
+        direct = float(d_logdet - moments @ dQ) / 2
+        yield _Change(direct, gradient, 0.0, model.Z.times(variate))
 
 
 def _change_of_family(mode: Approximation, variances: Floats) -> _Change:

@@ -129,7 +129,7 @@ class Search:
             if sign[j] == 0:
                 places = [x for x in ELSEWHERE if abs(x - moved[j]) > 1.5 or is_off.any()]
             else:
-                places = [sign[j] * (ON if is_off[j] else OFF)]
+                places = [float(sign[j]) * (ON if is_off[j] else OFF)]
             is_moved = np.arange(len(moved)) == j
             for place in places:
                 yield np.clip(self._start + np.where(is_moved, place, others), *self._box), is_moved
