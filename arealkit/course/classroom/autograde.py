@@ -165,7 +165,7 @@ def grade(
             warn(NOT_ISOLATED.format(obstacle))
         try:
             with (
-                Runner(limits or limits_of(course), confinement) as runner,
+                Runner(limits or limits_of(course), confinement, many=len(jobs) > 10) as runner,
                 progress_bar(len(jobs), "Grading", progress) as bar,
             ):
                 running = {pool.submit(_run, job, runner, force): job for job in jobs}

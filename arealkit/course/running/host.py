@@ -12,7 +12,8 @@ import socket
 import sys
 from contextlib import suppress
 
-from arealkit import datasets
+import arealkit as ak
+from arealkit.course.running.launching import REHEARSE
 from arealkit.course.running.shell import shell
 from arealkit.course.running.worker import Worker
 
@@ -22,11 +23,27 @@ PRELOADED = """scipy.stats pyogrio numba matplotlib.font_manager multiprocessing
 multiprocessing.synchronize"""
 
 
+def _rehearse() -> None:
+    """Do once what would take each notebook of a class a second or two, or longer to compile.
+
+    A confined worker cannot save the code that it compiles.
+    """
+    for name in ("matplotlib.pyplot", "arealkit.plot"):
+        importlib.import_module(name)
+    for name in ak.datasets.names():
+        ak.datasets.load(name)
+    scotland = ak.datasets.load("scotland")
+    effect = ak.effects.icar(ak.weights.queen(scotland).connect_islands(scotland))
+    ak.bayes("cases ~ aff", scotland, effect, "poisson", "expected", seed=1)
+
+
 def host(caller: socket.socket) -> None:
     """Fork a worker for each pair of pipes, and end the one whose ID is sent without any."""
     for name in PRELOADED.split():
         importlib.import_module(name)
-    datasets.names()  # reads the catalogue
+    ak.datasets.names()  # reads the catalogue
+    if os.environ.pop(REHEARSE, None):
+        _rehearse()
     shell()
     gc.freeze()
     workers: set[int] = set()

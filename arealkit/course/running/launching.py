@@ -13,6 +13,8 @@ from typing import IO
 
 COMMAND = [sys.executable, "-P", "-m", "arealkit.course.running.host"]
 DIED = "the process that was running it died"
+#: With this in its environment, a host also loads the data and the compiled loops.
+REHEARSE = "AREALKIT_REHEARSE"
 
 
 @dataclass(frozen=True)

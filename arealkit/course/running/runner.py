@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from arealkit._checks import check_choice
 from arealkit.course.running.isolation import Isolation
-from arealkit.course.running.launching import Forker, Spawner
+from arealkit.course.running.launching import REHEARSE, Forker, Spawner
 from arealkit.course.running.limits import Limits
 from arealkit.course.running.protection import Part
 from arealkit.course.tools import require_extra
@@ -51,10 +51,16 @@ class Runner:
         What the notebooks may see. Without it they have all the rights of the caller.
     start_method
         "fork" or "spawn". By default, "fork" on Linux alone.
+    many
+        Whether there are enough notebooks to repay some seconds of preparation.
     """
 
     def __init__(
-        self, limits: Limits, isolation: Isolation | None = None, start_method: str | None = None
+        self,
+        limits: Limits,
+        isolation: Isolation | None = None,
+        start_method: str | None = None,
+        many: bool = False,
     ) -> None:
         for module in ("IPython", "psutil"):
             require_extra(module, "course")
@@ -65,6 +71,8 @@ class Runner:
         self._home = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
         inherited = isolation.environment() if isolation else dict(os.environ)
         environment = inherited | ENVIRONMENT | {"IPYTHONDIR": self._home.name}
+        if many:
+            environment[REHEARSE] = "1"
         self._launcher = Forker(environment) if start_method == "fork" else Spawner(environment)
         self._processes: set[Process] = set()
         self._lock, self._closed = threading.Lock(), False

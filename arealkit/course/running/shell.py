@@ -139,6 +139,7 @@ def shell() -> _Shell:
     """The one IPython shell of this process. A host makes it before forking, to save time."""
     settings = Config()
     settings.HistoryManager.enabled = False
+    settings.InteractiveShell.xmode = "Minimal"  # its tracebacks are slow to make, and never shown
     settings.DisplayFormatter.active_types = list(KEPT)
     made = _Shell.instance(
         config=settings, display_pub_class=_Display, displayhook_class=_ResultHook, separate_out=""
