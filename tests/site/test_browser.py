@@ -64,9 +64,9 @@ OVERFLOWING = """() => [...document.querySelectorAll('article *')].filter(elemen
 
 #: axe-core's time grows with the number of elements, so it is spared MathJax's glyphs and repeats.
 #: Elements must look alike if they and their ancestors have the same tags and classes, and one of
-#: each kind is marked as a sample.
-SIMPLIFY = """() => {
-    const article = document.querySelector('article'), kinds = new Set();
+#: each kind is marked as a sample, unless an earlier page had that kind. It returns the kinds.
+SIMPLIFY = """seen => {
+    const article = document.querySelector('article'), kinds = new Set(seen.split('\\n'));
     article.querySelectorAll('mjx-container').forEach(maths => maths.replaceChildren('x'));
     const kind = e => e === article ? '' : `${kind(e.parentElement)} ${e.tagName}.${e.className}`
         + (e.tagName === 'TR' ? e.sectionRowIndex % 2 : '') + e.style.cssText;
@@ -75,6 +75,7 @@ SIMPLIFY = """() => {
         if (text && kinds.size < kinds.add(kind(element)).size) element.dataset.sample = '';
         else if (element.matches('pre span:not(:has(*))')) element.replaceWith(element.textContent);
     }
+    return [...kinds].join('\\n');
 }"""
 #: The serious and critical findings in the article: in all of it, and then in the samples' colours.
 FINDINGS = """async () => {
@@ -92,7 +93,8 @@ FINDINGS = """async () => {
     const blocks = 'section > *, tbody > tr:not(:has(~ tr [data-sample]))';
     for (const block of article.querySelectorAll(blocks))
         if (!block.matches('[data-sample], :has([data-sample])')) block.remove();
-    for (const theme of ['light', 'dark']) await check(theme, '[data-sample]', {runOnly: colours});
+    for (const theme of article.querySelector('[data-sample]') ? ['light', 'dark'] : [])
+        await check(theme, '[data-sample]', {runOnly: colours});
     return found;
 }"""
 #: Boxes whose content is wider than they are, and would be cut off on paper.
@@ -101,8 +103,14 @@ TOO_WIDE = """() => [...document.querySelectorAll(
 )].filter(box => box.scrollWidth > box.clientWidth + 2).map(box => box.innerText.slice(0, 100))"""
 
 
-def findings(page):
-    page.evaluate(SIMPLIFY)
+@pytest.fixture(scope="module")
+def seen():
+    """The kinds of element whose colours have been checked. All pages have the same styles."""
+    return {"kinds": ""}
+
+
+def findings(page, seen):
+    seen["kinds"] = page.evaluate(SIMPLIFY, seen["kinds"])
     page.set_viewport_size(PHONE)
     page.emulate_media(media="screen")
     page.evaluate(Axe().axe_script)
@@ -110,7 +118,7 @@ def findings(page):
 
 
 @pytest.mark.parametrize("path", [*PAGES, "_modules/arealkit/explore/global_tests.html"])
-def test_a_page_renders_fits_is_accessible_and_prints(phone, path):
+def test_a_page_renders_fits_is_accessible_and_prints(phone, seen, path):
     phone.goto(path)
     phone.add_style_tag(content=STILL)
     phone.evaluate("() => window.MathJax?.startup?.promise")
@@ -134,7 +142,7 @@ def test_a_page_renders_fits_is_accessible_and_prints(phone, path):
         phone.emulate_media(media="print")
         assert phone.evaluate(TOO_WIDE) == []
         assert phone.locator(".bd-sidebar-primary:visible, article button:visible").count() == 0
-    assert findings(phone) == []
+    assert findings(phone, seen) == []
 
 
 def test_a_fault_in_one_theme_or_in_both_is_found(phone):
@@ -142,7 +150,7 @@ def test_a_fault_in_one_theme_or_in_both_is_found(phone):
     faint = "[data-theme=dark] tbody tr:nth-child(even) * { color: #333 !important }"
     phone.add_style_tag(content=f"{STILL} {faint}")
     phone.evaluate("document.querySelector('article p').append(new Image(9, 9))")
-    found = {(theme, rule) for theme, rule, *_ in findings(phone)}
+    found = {(theme, rule) for theme, rule, *_ in findings(phone, {"kinds": ""})}
     assert found >= {("light", "image-alt"), ("dark", "color-contrast")}
     assert ("light", "color-contrast") not in found
 
