@@ -6,8 +6,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
+import psutil
 from timing import report
 
 from arealkit.course import classroom
@@ -16,12 +18,27 @@ from arealkit.course.classroom.folder import open_gradebook
 SIMULATED = Path(__file__).resolve().parents[1] / "tests/course/classroom/simulated.py"
 #: The kinds of submission that nbgrader grades in full.
 SOUND = ("right", "wrong", "blank", "syntax error")
+MOST_BYTES = 4e9
+
+
+def _run_within_memory(command: list[str], folder: Path) -> None:
+    """nbgrader keeps all that an endless loop prints, until the machine has no memory left."""
+    quiet = subprocess.DEVNULL
+    process = psutil.Popen(command, cwd=folder, stdout=quiet, stderr=quiet)
+    while process.poll() is None:
+        with suppress(psutil.NoSuchProcess):
+            family = [process, *process.children(recursive=True)]
+            if max(member.memory_info().rss for member in family) > MOST_BYTES:
+                for member in family:
+                    with suppress(psutil.NoSuchProcess):
+                        member.kill()
+        time.sleep(0.25)
 
 
 def _timed(course: Path, name: str, *command: str) -> tuple[dict[str, float], float]:
     """The scores that a command gives, and its time from start to finish."""
     start = time.perf_counter()
-    subprocess.run([sys.executable, "-m", *command], cwd=course, capture_output=True)
+    _run_within_memory([sys.executable, "-m", *command], course)
     seconds = time.perf_counter() - start
     with open_gradebook(course) as gradebook:
         return {w.student_id: w.score for w in gradebook.assignment_submissions(name)}, seconds
