@@ -35,15 +35,24 @@ Step = tuple[Maximum, float, float]
 
 
 def maximise(
-    f: Function, start: Floats, box: Floats, tolerance: float = 1e-9, h: float = 2e-3
+    f: Function,
+    start: Floats,
+    box: Floats,
+    tolerance: float = 1e-9,
+    h: float = 2e-3,
+    shortest: float = 0.0,
 ) -> Maximum:
     """Find a local maximum within the `box`, to about `tolerance` in the objective.
 
-    Derivatives come from finite differences of `h`. f may return minus infinity.
+    Derivatives come from finite differences of `h`. f may return minus infinity. A step shorter
+    than `shortest` is the last.
     """
-    for steps, (reached, rise, expected_rise) in enumerate(ascent(f, start, box, h=h)):  # noqa: B007
+    before = np.full(len(start), np.inf)
+    for steps, (reached, rise, expected_rise) in enumerate(ascent(f, start, box, h=h)):
+        is_short = np.abs(reached.t - before).max(initial=0) < shortest
+        before = reached.t
         on_a_ridge = steps > 31 and rise < 1e-5
-        if max(expected_rise, rise) < tolerance or on_a_ridge:
+        if max(expected_rise, rise) < tolerance or is_short or on_a_ridge:
             break
         if steps == 200:
             warn("The search for the hyperparameters did not settle. Try a simpler model.")

@@ -56,8 +56,9 @@ class Search:
         while len(self._known) < 4 and (higher := self._higher_than(best)) is not None:
             best = max(best, self._local_maximum(higher, tolerance), key=lambda m: m.objective)
         self._modes.tolerance = EXACT
-        best = maximise(self._criterion, best.t, self._box, 1e-4 if large else 1e-9)
-        return best if large else polish(self._criterion, best)
+        if large:  # a step within the reach of the differences would not change the Hessian
+            return maximise(self._criterion, best.t, self._box, 1e-4, shortest=2e-3)
+        return polish(self._criterion, maximise(self._criterion, best.t, self._box))
 
     def _ascent(self, start: Floats, box: Floats) -> Iterator[Step]:
         scoring = None
@@ -66,10 +67,13 @@ class Search:
         return islice(ascent(self._criterion, start, box, scoring), 40)
 
     def _local_maximum(self, start: Floats, tolerance: float) -> Maximum:
+        gain = np.inf
         for reached, rise, expected_rise in self._ascent(start, self._box):  # noqa: B007
             if expected_rise < len(self._model.y) / 50:
                 self._modes.tolerance = EXACT
-            if max(rise, expected_rise) < tolerance:
+            before, gain = gain, max(rise, expected_rise)
+            is_quick = gain < before / 30 < np.inf  # so that the next step would gain far less
+            if gain < (100 * tolerance if is_quick else tolerance):
                 break
         best = self._at_limits(reached)
         self._known.append(best.t)
