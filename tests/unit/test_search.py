@@ -50,6 +50,7 @@ EFFECTS = {
     "fixed sd": lambda w: [effects.iid(group="group", sd=0.3), effects.proper_car(w, sd=0.5)],
     "sar": lambda w: [effects.sar(w.row_standardize())],
     "icar": lambda w: [effects.icar(w)],
+    "slopes": lambda w: [effects.icar(w), effects.icar(w, by="x")],
     "bym": lambda w: [effects.bym(w, by="x"), effects.spline("z")],
     "bym2": lambda w: [effects.bym2(w), effects.rw2(group="year")],
     "interaction": in_space_and_time,
@@ -111,6 +112,7 @@ def test_the_average_information_is_that_of_dense_matrices():
     ("seed", "kind", "family", "method", "higher"),
     [
         (205, "three", "gaussian", "ml", [0.46, -10.0, -10.0, -8.0]),
+        (393, "slopes", "gaussian", "ml", [0.4, -10.0, -8.0]),
         (114, "leroux", "negative_binomial", "reml", [1.7, 1.26, 18.0]),
         (177, "icar", "negative_binomial", "ml", [0.9, 14.86]),
         (180, "sar", "negative_binomial", "reml", [0.28, -3.35, 16.39]),

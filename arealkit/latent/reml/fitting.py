@@ -15,7 +15,7 @@ from arealkit.latent.model.distributions import Prior
 from arealkit.latent.model.effect import Effect
 from arealkit.latent.model.family import Family
 from arealkit.latent.model.identification import check_estimates, check_identified, is_noise
-from arealkit.latent.reml.maxima import EXACT, LIKELIHOODS, ROUGH, Search
+from arealkit.latent.reml.maxima import EXACT, LIKELIHOODS, ROUGH, Maximiser
 from arealkit.latent.reml.result import MixedFit
 from arealkit.latent.search import Function, Maximum, Modes
 from arealkit.missing import Missing
@@ -193,7 +193,7 @@ def _fit(model: LatentModel, method: str, progress: bool | None) -> MixedFit:
         if method == "gcv" and model.estimates_noise:
             best = _with_noise_apart(modes, criterion)
         else:
-            best = Search(modes, criterion, method, len(model.start)).best()
+            best = Maximiser(modes, criterion, method, len(model.start)).best()
         return MixedFit._at(modes.at(best.t), method, best, _fit)
 
 
@@ -201,7 +201,7 @@ def _with_noise_apart(modes: Modes, criterion: Function) -> Maximum:
     """GCV sees only the ratios of the sds. Find those, and then scale all to suit the residuals."""
     model = modes.model
     noise = model.start[-1]
-    ratios = Search(
+    ratios = Maximiser(
         modes, lambda t: criterion(np.append(t, noise)), "gcv", len(model.start) - 1
     ).best()
     t: Floats = np.append(ratios.t, noise)

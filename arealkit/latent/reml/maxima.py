@@ -33,7 +33,7 @@ FAR = 5.0
 MARGIN = 1e-3
 
 
-class Search:
+class Maximiser:
     """The search for the maximum of a `criterion` of the first `size` hyperparameters."""
 
     def __init__(self, modes: Modes, criterion: Function, method: str, size: int) -> None:
@@ -95,7 +95,7 @@ class Search:
             self._modes.tolerance = ROUGH
         for start, is_moved in self._other_starts(best):
             with np.errstate(all="ignore"):
-                # Hold that parameter at first, or it would return before the others could adapt.
+                # Hold those at first, or they would return before the others could adapt.
                 reached = self._pursue(start, np.where(is_moved, start, self._box), best, 0.3)
                 if -2 < reached.objective - best.objective <= MARGIN:
                     reached = self._pursue(reached.t, self._box, best, MARGIN)
@@ -121,7 +121,7 @@ class Search:
     def _other_starts(self, best: Maximum) -> Iterator[tuple[Floats, np.ndarray]]:
         """Each variance switched off, or on if it is off, and each rho or range set elsewhere.
 
-        With each start comes a mask of the one parameter that was moved.
+        With each start comes a mask of the parameters that were moved there.
         """
         moved = best.t - self._start
         # Times this sign, a parameter grows with its variance. It is 0 for a rho or a range.
@@ -137,6 +137,9 @@ class Search:
             is_moved = np.arange(len(moved)) == j
             for place in places:
                 yield np.clip(self._start + np.where(is_moved, place, others), *self._box), is_moved
+            if sign[j] and np.count_nonzero(sign) > 2:  # this variance alone
+                rivals = (sign != 0) & ~is_moved
+                yield np.clip(self._start + np.where(rivals, OFF * sign, 0), *self._box), rivals
 
     def _doubtful(self, best: Maximum) -> np.ndarray:
         """The positions of the parameters that may have another maximum."""
