@@ -37,7 +37,7 @@ def product_sums(
     x, column = np.unique(targets[:, 0], return_inverse=True)
     y, row = np.unique(targets[:, 1], return_inverse=True)
     grid = np.zeros((len(x), len(y)))
-    blocks = np.array_split(np.arange(len(xy)), 1 + len(xy) * (len(x) + len(y)) // 100_000)
+    blocks = np.array_split(np.arange(len(xy)), 1 + len(xy) * (len(x) + len(y)) // 1_000_000)
     for some in tracked(blocks, "Smoothing"):
         by_column = across((xy[some, 0] - x[:, None]) / sd) * weights[some]
         grid += by_column @ up((xy[some, 1] - y[:, None]) / sd).T

@@ -145,12 +145,12 @@ class ShareTable:
         outline = Outline(shapely.simplify(shape, SMOOTHING * shape.area / shape.length))
         unit = np.pi / DIRECTIONS
         known = _first_directions(outline, reach)
-        values = outline.rays(unit * known, reach)
+        values = outline.rays(unit * known.astype(float), reach)
         ring = np.linspace(0, 1, STEPS + 1) ** 3  # the area that each length stands for
         doubtful = np.flatnonzero(np.diff(known) > 1)
         while len(doubtful) and len(known) < 2000:
             middles = (known[doubtful] + known[doubtful + 1]) // 2
-            found = outline.rays(unit * middles.astype(float), reach)
+            found = outline.rays(unit * middles, reach)
             guess = (values[doubtful] + values[doubtful + 1]) / 2
             errors = np.abs(guess - found) / np.maximum(found, LEAST_SHARE)
             seen = ring * (np.maximum(found, guess) > LEAST_SHARE)
