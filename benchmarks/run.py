@@ -10,7 +10,9 @@ import time
 import timing
 
 TOPICS = (
+    "neighbours",
     "exploring",
+    "rates",
     "clusters",
     "regression",
     "mixed",
@@ -18,8 +20,11 @@ TOPICS = (
     "spde",
     "space_time",
     "geographic",
+    "geostatistics",
+    "points",
     "support",
     "grading",
+    "released",
     "scale",
 )
 

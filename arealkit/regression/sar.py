@@ -55,8 +55,8 @@ def sar_lag(
     method : {"auto", "eigen", "sparse"}
         How to find the log-determinant. The answer is the same, and ``"auto"`` takes the quicker.
     progress : bool, optional
-        Whether to count the factorisations as they go by. By default that happens only in a
-        terminal, after a second.
+        Whether to count the factorisations as they go by. By default that happens after a
+        second, in a terminal or a notebook.
     missing : {"raise", "drop"}
         By default a missing value is an error. ``"drop"`` does what spatialreg does: the areas that
         lack a variable leave the data and the weights, and row-standardised weights are

@@ -1,4 +1,4 @@
-"""nbval compares text; the HTML form of a table only repeats it."""
+"""nbval compares text; the HTML or Markdown form of an output only repeats it."""
 
 import os
 
@@ -9,7 +9,7 @@ os.environ.pop("MPLBACKEND", None)  # kernels inherit it, and would then draw no
 
 def pytest_collectstart(collector):
     if hasattr(collector, "skip_compare"):
-        collector.skip_compare += ("text/html",)
+        collector.skip_compare += ("text/html", "text/markdown")
 
 
 def pytest_collection_modifyitems(items):

@@ -37,13 +37,18 @@ def test_every_local_link_has_a_target(built):
                 assert not url.fragment or f'id="{url.fragment}"' in text(target), (page, link)
 
 
+@pytest.fixture(scope="module")
+def notebooks():
+    return student_notebooks()
+
+
 @pytest.mark.parametrize("name", CHAPTERS)
-def test_a_chapter_links_to_its_downloads_and_to_the_api(built, name):
+def test_a_chapter_links_to_its_downloads_and_to_the_api(built, notebooks, name):
     page = text(built / f"book/{name}.html")
     assert f'_sources/book/{name}.ipynb" download' in page
     assert f'assignments/assignment-{name}.ipynb" download' in page
     download = nbformat.read(built / f"_sources/book/{name}.ipynb", as_version=4)
-    assert download == student_notebooks()[name]
+    assert download == notebooks[name]
     code = "\n".join(cell.source for cell in download.cells if cell.cell_type == "code")
     called = set(re.findall(r"\bak\.([\w.]+)\(", code))
     assert called <= set(re.findall(r'href="api/\w+\.html#arealkit\.([\w.]+)"', page))

@@ -1,6 +1,5 @@
 """A Sphinx extension that spares the build some repeated work. It changes nothing in the site."""
 
-import gc
 from typing import Any
 
 import pybtex.plugin
@@ -26,8 +25,6 @@ def _share_sidebar(app: Sphinx, page: str, _: str, context: dict[str, Any], tree
 
 def setup(app: Sphinx) -> dict[str, Any]:
     """Register the hook, ahead of the theme's."""
-    # Documents are millions of small objects that last, and looking for garbage among them is slow.
-    gc.set_threshold(200_000, 20, 100)
     # Unless it is registered, each citation searches the installed packages for this.
     backend = "pybtex.backends", "plaintext"
     pybtex.plugin.register_plugin(*backend, pybtex.plugin.find_plugin(*backend), force=True)

@@ -12,6 +12,8 @@ from arealkit.course.tools import require_extra, run_python
 
 SLIDES = "book/slides"
 PDF = "areal-spatial-statistics.pdf"
+#: Sphinx's documents are millions of lasting objects, and looking for garbage among them is slow.
+RARELY_COLLECT = "import gc; gc.set_threshold(200_000, 20, 100)"
 
 
 def build(output: Path, source: Path = ROOT) -> bool:
@@ -30,7 +32,7 @@ def build(output: Path, source: Path = ROOT) -> bool:
     elif site.exists() and any(site.glob("*.html")):
         raise ValueError(f"{site} holds pages that this command did not build. Use --output.")
     strict = ["--all", "--warningiserror", "--nitpick", "--keep-going"]
-    command = "from jupyter_book.cli.main import main; main()"
+    command = f"{RARELY_COLLECT}; from jupyter_book.cli.main import main; main()"
     status = run_python("-c", command, "build", source, "--path-output", output, *strict)
     return status == 0 and build_slides(output, source)
 
@@ -46,7 +48,8 @@ def build_slides(output: Path, source: Path = ROOT) -> bool:
     settings = ["-Dextensions=arealkit.course.book.slides", f"-Dbook_build={site.parent.resolve()}"]
     with TemporaryDirectory() as doctrees:
         options = ["-b", "revealjs", "-C", "-q", "-W", "--keep-going", "-d", doctrees, *settings]
-        return run_python("-m", "sphinx", *options, source / SLIDES, site / "slides") == 0
+        command = f"{RARELY_COLLECT}; from sphinx.cmd.build import main; raise SystemExit(main())"
+        return run_python("-c", command, *options, source / SLIDES, site / "slides") == 0
 
 
 def build_pdf(output: Path, source: Path = ROOT) -> Path | None:
