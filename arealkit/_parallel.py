@@ -1,12 +1,12 @@
-"""Repeating a piece of work, in this process or on the caller's executor.
+"""Repeating a piece of work, in this thread, on several, or on the caller's executor.
 
 Whatever is random is settled before the work is handed out: an item is a drawn object, or a
 Generator of its own. So a seed gives one answer, however many workers there are.
 """
 
 import os
-from collections.abc import Callable, Iterable
-from concurrent.futures import Executor, Future
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import TypeVar
 
 from arealkit._progress import progress_bar
@@ -14,6 +14,7 @@ from arealkit._progress import progress_bar
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 Tick = Callable[[], object]
+MAX_THREADS = 8
 
 
 def cores() -> int:
@@ -70,3 +71,21 @@ def run_chains(
         if executor is None:
             return [chain(source, bar.update) for source in sources]
         return each(chain, sources, executor, lambda: bar.update(steps))
+
+
+def in_threads(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    """``work(item)`` for each item, in order, so that a sum is the same on any number of cores.
+
+    Few results wait at a time, and after an error or Ctrl-C only a few more are worked out.
+    """
+    count = min(cores(), MAX_THREADS, len(items))
+    if count < 2:
+        yield from map(work, items)
+        return
+    with ThreadPoolExecutor(count) as threads:
+        begun = [threads.submit(work, item) for item in items[: 2 * count]]
+        for item in items[2 * count :]:
+            yield begun.pop(0).result()
+            begun.append(threads.submit(work, item))
+        for future in begun:
+            yield future.result()

@@ -19,10 +19,10 @@ from scipy.linalg import solve_triangular
 from scipy.linalg.blas import dgemm
 from scipy.special import log_expit
 
+from arealkit._blas import one_thread
 from arealkit._checks import check_positive
 from arealkit._labels import Floats
 from arealkit.covariance import Model
-from arealkit.geostat._blas import one_thread
 from arealkit.geostat.process_covariance import FullCovariance, LowRankCovariance
 from arealkit.geostat.sites import Sites
 from arealkit.geostat.supports import check_dense

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from arealkit._labels import Floats, Integers
+from arealkit._parallel import in_threads
 from arealkit._progress import progress_bar
 from arealkit.geostat import _loops
-from arealkit.geostat._threads import in_threads
 from arealkit.geostat.sites import tie_slack
 
 #: The most points, and pairs times passes over them, that numpy takes. More go to a compiled loop.

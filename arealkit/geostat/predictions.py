@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from arealkit._blas import one_thread
 from arealkit._checks import listing, warn
 from arealkit._labels import Floats, Integers
+from arealkit._parallel import in_threads
 from arealkit._progress import progress_bar
 from arealkit.geostat import _stacks
-from arealkit.geostat._blas import one_thread
-from arealkit.geostat._threads import in_threads
 from arealkit.geostat.measurements import Measurements, Rows
 from arealkit.geostat.neighbourhoods import Neighbourhoods
 from arealkit.geostat.system import STABILISE, Kriged, System, check_conditioning

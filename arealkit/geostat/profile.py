@@ -9,9 +9,9 @@ import pandas as pd
 from scipy.linalg import cholesky, get_lapack_funcs, solve_triangular
 from scipy.special import expit, logit, ndtri, softmax
 
+from arealkit._blas import one_thread
 from arealkit._labels import Floats
 from arealkit.covariance import AnyModel, Model, nest
-from arealkit.geostat._blas import one_thread
 from arealkit.geostat.sites import Sites
 from arealkit.geostat.system import UNSTABLE, check_conditioning
 from arealkit.geostat.unknowns import Unknowns, assemble, shortest_first

@@ -12,8 +12,8 @@ from scipy import sparse
 
 from arealkit._checks import check_integer, listing, warn
 from arealkit._labels import Floats, Integers
+from arealkit._parallel import in_threads
 from arealkit.covariance import CORRELATIONS, AnyModel
-from arealkit.geostat._threads import in_threads
 from arealkit.weights.geometry import planar_shapes
 
 #: The most locations whose covariance matrix is held whole.

@@ -10,6 +10,7 @@ import pandas as pd
 
 from arealkit._checks import ArealWarning, listing, warn
 from arealkit._files import FileName
+from arealkit._progress import busy
 from arealkit.io.boundaries import read_boundaries
 from arealkit.io.joining import join, keys_of, labelled
 from arealkit.io.keys import Forms
@@ -18,6 +19,7 @@ from arealkit.io.tables import column_named, read_reworded
 On = str | tuple[str, str] | list[str] | Mapping[str, str]
 
 
+@busy("Reading")
 def read_areas(
     boundaries: FileName | gpd.GeoDataFrame,
     table: FileName | pd.DataFrame | None = None,

@@ -16,6 +16,7 @@ from scipy.sparse.csgraph import connected_components
 from arealkit._checks import check_column, check_positive, listing
 from arealkit._display import plain_html
 from arealkit._labels import Floats, Integers
+from arealkit._progress import busy
 from arealkit.io.boundaries import in_degrees
 from arealkit.weights.contiguity import touching
 from arealkit.weights.geometry import Shapes, rounding_error
@@ -68,6 +69,7 @@ class MapCheck:
         return plain_html(f"<ul>{''.join(items)}</ul>")
 
 
+@busy("Checking the map")
 def check_map(
     gdf: gpd.GeoDataFrame, columns: Iterable[str] | None = None, *, gap: float | None = None
 ) -> MapCheck:

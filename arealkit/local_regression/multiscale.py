@@ -12,7 +12,7 @@ from scipy.linalg import lu_factor, lu_solve
 from arealkit._checks import listing, warn
 from arealkit._display import number
 from arealkit._labels import Floats, align
-from arealkit._progress import tracked
+from arealkit._progress import busy, tracked
 from arealkit.design import INTERCEPT
 from arealkit.local_regression.bandwidth import CRITERIA, search
 from arealkit.local_regression.fit import LocalFit, fitted_values
@@ -127,6 +127,7 @@ def _operators(windows: Windows, X: pd.DataFrame, widths: Sequence[float]) -> Fl
     return solution.reshape(k, n, n) / sizes[:, None, None]
 
 
+@busy("Fitting")
 def mgwr(
     formula: str,
     data: gpd.GeoDataFrame,

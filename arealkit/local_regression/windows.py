@@ -2,7 +2,6 @@
 
 import numbers
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +11,7 @@ from scipy.spatial.distance import cdist
 
 from arealkit._checks import check_choice, check_integer, check_positive
 from arealkit._labels import Floats, Integers
-from arealkit._parallel import cores, each
+from arealkit._parallel import in_threads
 from arealkit._progress import progress_bar, tracked
 from arealkit.local_regression import _discs
 
@@ -227,11 +226,9 @@ class Windows:
             _discs.bisquare_sums(points, targets, widths[rows], columns, terms, repeats, part)
             sums[rows] = part
 
-        with (
-            ThreadPoolExecutor(min(cores(), 8)) as threads,
-            progress_bar(len(self._regions), f"Bandwidth {bandwidth:g}", None) as bar,
-        ):
-            each(fill, self._regions, threads, bar.update)
+        with progress_bar(len(self._regions), f"Bandwidth {bandwidth:g}", None) as bar:
+            for _ in in_threads(fill, self._regions):
+                bar.update()
         self._last_widths = {bandwidth: widths}
         return sums
 

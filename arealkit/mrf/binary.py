@@ -11,6 +11,7 @@ from scipy.special import expit, log_expit, softmax
 from arealkit._checks import warn
 from arealkit._display import Summary
 from arealkit._labels import Floats, positions, reorder, require
+from arealkit._progress import busy
 from arealkit.design import Design, check_rank, make_design
 from arealkit.latent.approximation import NoMode
 from arealkit.latent.reml.fitting import mixed
@@ -89,6 +90,7 @@ class AutologisticFit(Estimates):
         return {"pseudo_llf": self.pseudo_llf}
 
 
+@busy("Fitting")
 def pseudo_likelihood(
     formula: str, data: pd.DataFrame, w: Weights, *, missing: Missing = "raise"
 ) -> AutologisticFit:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from arealkit._checks import ArealWarning, listing, warn
+from arealkit._progress import busy
 from arealkit.explore.global_tests import moran
 from arealkit.missing import Missing, drops, restrict
 from arealkit.regression.comparable import check_comparable
@@ -31,6 +32,7 @@ class _Marginal(Protocol):
     _has_effects: bool
 
 
+@busy("Comparing")
 def compare(*fits: Result, w: Weights | None = None, **named: Result) -> pd.DataFrame:
     """A table with a row for each fit of the same response.
 
@@ -149,6 +151,7 @@ def _check_criteria(fits: list[_Marginal]) -> bool:
     return False
 
 
+@busy("Refitting")
 def across_weights(
     fit: Fit, weights: Mapping[str, Weights], *, missing: Missing = "raise"
 ) -> pd.DataFrame:

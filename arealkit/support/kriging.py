@@ -11,11 +11,11 @@ from scipy import sparse
 from scipy.linalg import solve_triangular
 from scipy.optimize import minimize_scalar
 
+from arealkit._blas import one_thread
 from arealkit._checks import listing, warn
 from arealkit._labels import Floats, numbers_of, require
 from arealkit._progress import busy
 from arealkit.covariance import Model, as_model
-from arealkit.geostat._blas import one_thread
 from arealkit.geostat.supports import Support, check_dense
 from arealkit.geostat.system import System, check_conditioning
 from arealkit.linalg import qr_triangle

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from arealkit._checks import MAX_NUMBERS, check_choice, check_integer, warn
 from arealkit._labels import Floats
+from arealkit._progress import busy
 from arealkit.support.variables import kept, ratio
 from arealkit.weights.geometry import rounding_error
 from arealkit.weights.projection import distortion_fault, globe_radius
@@ -187,6 +188,7 @@ def _interpolate(values: Floats, axes: Axes, method: str) -> Floats:
     return np.where(np.isnan(found), simpler, found)
 
 
+@busy("Resampling")
 def resample(
     raster: Raster,
     shape: tuple[int, int],

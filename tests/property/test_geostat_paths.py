@@ -9,7 +9,7 @@ import pytest
 
 import arealkit as ak
 from arealkit import covariance
-from arealkit.geostat import _stacks, _threads, lags, neighbourhoods, supports
+from arealkit.geostat import _stacks, lags, neighbourhoods, supports
 
 NOISY = covariance.exponential(2, 3, 0.2)
 
@@ -132,7 +132,7 @@ def test_block_covariances_equal_the_double_sum_on_any_number_of_cores(monkeypat
     monkeypatch.setattr(supports, "BLOCK", 500)
     found = []
     for cores in (1, 3):
-        monkeypatch.setattr(_threads, "cores", lambda cores=cores: cores)
+        monkeypatch.setattr("arealkit._parallel.cores", lambda cores=cores: cores)
         found.append(blocks.covariances(NOISY))
     np.testing.assert_array_equal(*found)
     np.testing.assert_allclose(found[0], expected, rtol=1e-13)

@@ -25,6 +25,7 @@ PAGES = [
     "import arealkit; arealkit.left = 1; open('left', 'w').close()",
     "import arealkit, os; print(hasattr(arealkit, 'left'), os.listdir().count('left'), end='')",
     "import matplotlib.pyplot as plt; plt.plot([1, 2]);",
+    "import pandas as pd; print(pd.get_option('display.max_columns'), end='')",
     "1 / 0",
     "import os; os._exit(1)",
 ]
@@ -34,7 +35,8 @@ PAGES = [
 def test_forked_kernels_start_clean_draw_and_fail():
     command = [sys.executable, "-c", PROGRAM, *PAGES]
     printed = subprocess.check_output(command, env=os.environ | kernels.ENVIRONMENT, text=True)
-    ran, (first, second, figure, *_) = zip(*json.loads(printed), strict=True)
-    assert ran == (True, True, True, False, False)
+    ran, (first, second, figure, columns, *_) = zip(*json.loads(printed), strict=True)
+    assert ran == (True, True, True, True, False, False)
     assert (first[0]["text"], second[0]["text"]) == ("True", "False 0")
     assert "image/png" in figure[0]["data"]
+    assert columns[0]["text"] == "20"

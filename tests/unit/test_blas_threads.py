@@ -4,8 +4,8 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 import arealkit as ak
+from arealkit._blas import _libraries
 from arealkit.geostat import collapsed
-from arealkit.geostat._blas import _libraries
 
 pytestmark = pytest.mark.skipif(
     not len(_libraries()), reason="The threads of this BLAS cannot be set."

@@ -67,7 +67,7 @@ def test_the_fit_is_that_of_the_plain_path(monkeypatch, options):
 def test_the_number_of_cores_changes_no_digit(monkeypatch):
     data, fits = on_map(np.random.default_rng(4).random((4500, 2))), []
     for count in (1, 3):
-        monkeypatch.setattr(windows, "cores", lambda count=count: count)
+        monkeypatch.setattr("arealkit._parallel.cores", lambda count=count: count)
         fits.append(ak.gwr("y ~ x", data, 300).params)
     assert fits[0].equals(fits[1])
 

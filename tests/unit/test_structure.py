@@ -17,7 +17,7 @@ from arealkit._moved import MOVED
 PACKAGE = Path(ak.__file__).parent
 #: From the bottom up, as in docs/architecture.md. Only the names in a group may import each other.
 LAYERS = [
-    "_checks _compiled _display _files _labels _markup _moved _parallel _progress _resources",
+    "_blas _checks _compiled _display _files _labels _markup _moved _parallel _progress _resources",
     "textbook",
     "linalg",
     "weights covariance design formula_text formulas missing case_weights datasets io",

@@ -11,6 +11,7 @@ import sys
 import threading
 from typing import Any
 
+import pandas as pd
 from jupyter_client.provisioning import LocalProvisioner
 
 PRELOADED = """ipykernel.kernelapp arealkit.course.book arealkit.plot matplotlib.pyplot scipy.stats
@@ -32,6 +33,7 @@ def _serve(arguments: list[str], folder: str) -> None:
         os._exit(1)
 
     threading.Thread(target=end_with_the_build, daemon=True).start()
+    pd.set_option("display.max_columns", 20)  # as in a kernel; pandas was imported outside one
     gc.freeze()
     os.chdir(folder)
     IPKernelApp.launch_instance([*arguments, f"--IPKernelApp.parent_handle={os.getppid()}"])

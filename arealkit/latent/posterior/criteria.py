@@ -6,9 +6,11 @@ import numpy as np
 
 from arealkit._display import Summarised, Summary, number
 from arealkit._labels import Floats
+from arealkit._progress import busy
 from arealkit.latent.posterior.marginals import Mixture, Sample, Transform
 
 
+@busy("Scoring")
 def information_criteria(
     eta: Sample | Mixture, log_likelihood: Transform, central_log_likelihood: Transform
 ) -> dict[str, Floats]:
