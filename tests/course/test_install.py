@@ -49,8 +49,9 @@ def test_data_and_commands_work(tmp_path, source):
     )
     bundled = target / "arealkit/_bundled"
     assert run(sys.executable, "-c", script, **options).strip() == str(bundled.resolve())
+    if source == "wheel":  # this compiles the loops afresh, which once is enough
+        run(target / "bin/arealkit", "reproduce", **options)
     for command in (
-        "reproduce",
         "data list",
         "notebooks chapters",
         "course init term",
