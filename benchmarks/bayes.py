@@ -30,7 +30,8 @@ def compare(name: str, data: gpd.GeoDataFrame) -> None:
     mcmc, seconds = best_of(lambda: fit("mcmc"), repeats=1)
     ours = 400 * seconds / min(mcmc.diagnostics(rows)["ess"].min() for rows in (False, True))
 
-    model = pymc_nutpie.bym2(*data[["y", "E", "x"]].to_numpy(float).T, w.sparse.toarray())
+    y, E, x = data[["y", "E", "x"]].to_numpy(float).T
+    model = pymc_nutpie.bym2(y, E, x, w.sparse.toarray())
     began = time.perf_counter()
     compiled = pymc_nutpie.compile_model(model)
     compiling = time.perf_counter() - began

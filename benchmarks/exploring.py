@@ -3,7 +3,8 @@
 import warnings
 from functools import partial
 
-import esda
+import esdafrom typing import Any
+
 import geopandas as gpd
 import numpy as np
 from neighbours import load_pygeoda
@@ -57,11 +58,12 @@ def beside_pygeoda(counties: gpd.GeoDataFrame, w: ak.weights.Weights) -> None:
     weights = pygeoda.queen_weights(pygeoda.open(counties[["geometry"]].reset_index(drop=True)))
     best = {"permutations": DRAWS, "permutation_method": "lookup-table", "cpu_threads": cores()}
     moran = "local Moran, 3,085 counties, 9,999 permutations"
-    for work, test, peer, scale in [
+    rows: list[tuple[str, Any, Any, float]] = [
         (moran, ak.local_moran, pygeoda.local_moran, (n - 1) / n),
         ("local Geary, the same", ak.local_geary, pygeoda.local_geary, 1),
         ("local G, the same", partial(ak.local_g, star=False), pygeoda.local_g, 1),
-    ]:
+    ]
+    for work, test, peer, scale in rows:
         local, ours = best_of(partial(test, y, w, permutations=DRAWS, seed=1))
         other, theirs = best_of(partial(peer, weights, y.tolist(), **best))
         np.testing.assert_allclose(scale * local["statistic"], other.lisa_values(), atol=1e-9)

@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -26,7 +27,7 @@ def scatter(n: int, seed: int) -> gpd.GeoDataFrame:
 
 
 def beside_gstat(
-    folder: str, key: str, name: str, work: Callable[[], object], tolerance: float = 1e-6
+    folder: str, key: str, name: str, work: Callable[[], Any], tolerance: float = 1e-6
 ) -> None:
     """One row, for work whose answer is a table or a list of numbers."""
     if (printed := run_r("geostatistics.R", folder, key)) is not None:
@@ -63,7 +64,7 @@ def kriging(row: Callable[..., None], data: gpd.GeoDataFrame, targets: gpd.GeoDa
 
 
 def variograms(row: Callable[..., None], data: gpd.GeoDataFrame) -> None:
-    def gamma(**options: object) -> pd.Series:
+    def gamma(**options: Any) -> pd.Series:
         return ak.variogram("z ~ 1", data, **options).table["gamma"]
 
     row("variogram", "variogram, 5,000 points", gamma)
@@ -74,7 +75,7 @@ def variograms(row: Callable[..., None], data: gpd.GeoDataFrame) -> None:
     classes = ak.variogram("z ~ 1", data[:500])
 
     def fit() -> list[float]:
-        model = classes.fit("spherical")
+        model: Any = classes.fit("spherical")
         return [model.nugget, model.partial_sill, model.range]
 
     row("fit", "spherical model fitted to a variogram", fit, 5e-3)
@@ -112,7 +113,7 @@ def beside_scikit_learn(data: gpd.GeoDataFrame, targets: gpd.GeoDataFrame) -> No
     for n in (500, 1000):
         process, theirs = best_of(partial(Process(kernel).fit, xy[:n], z[:n]), 1)
         fit, ours = best_of(partial(ak.fit_covariance, "z ~ 1", data[:n], "matern"), 1)
-        model = fit.covariance
+        model: Any = fit.covariance
         parameters = [model.partial_sill, np.sqrt(3) * model.range, model.nugget]
         assert_allclose(parameters, np.exp(process.kernel_.theta), rtol=5e-3)
         report(f"Matérn covariance by REML, {n:,} points", ours, "scikit-learn, one start", theirs)

@@ -79,7 +79,7 @@ def curves(chorley: Pattern, germany: Pattern, pines: Pattern, many: Pattern) ->
 
 def pixels(window: shapely.Geometry) -> np.ndarray:
     """The centres of spatstat's 128 by 128."""
-    x, y = np.linspace(*np.reshape(window.bounds, (2, 2)), 257)[1::2].T
+    x, y = np.linspace(window.bounds[:2], window.bounds[2:], 257)[1::2].T
     return np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
 
 

@@ -3,7 +3,8 @@
 import sys
 import warnings
 
-import esda
+import esdafrom typing import Any
+
 import numpy as np
 import pandas as pd
 from timing import best_of, report
@@ -51,7 +52,7 @@ def beside_svy() -> None:
         print("The survey was not timed: svy is not installed.", file=sys.stderr)
         return
     data = survey()
-    design = {"strata": "stratum", "clusters": "cluster"}
+    design: dict[str, Any] = {"strata": "stratum", "clusters": "cluster"}
     table, ours = best_of(lambda: ak.direct_estimates("y", data, "area", "weight", **design))
     frame, plan = (
         polars.from_pandas(data),

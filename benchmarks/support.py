@@ -119,7 +119,7 @@ def resampling() -> None:
         other, theirs = best_of(partial(warped, raster, side, method), repeats=2)
         inner = np.s_[4:-4, 4:-4]  # GDAL's cubic falls back on bilinear at the edge
         if method == "nearest":  # and the middle centre lies between two cells
-            inner = np.s_[:1250, :1250]
+            inner = np.s_[0:1250, 0:1250]
         np.testing.assert_allclose(found.values[inner], other[inner], atol=1e-6)
         report(f"resampling by {method}, 1,500² cells to {side:,}²", ours, "GDAL", theirs)
 

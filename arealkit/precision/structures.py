@@ -24,8 +24,8 @@ class Structure(ABC):
         self.size = terms[0].shape[0]
         self.constraints = sparse.csr_array((0, self.size) if constraints is None else constraints)
         lower = [sparse.tril(term, format="coo") for term in terms]
-        self.row = np.concatenate([term.row for term in lower], dtype=np.int32)
-        self.column = np.concatenate([term.col for term in lower], dtype=np.int32)
+        self.row: np.ndarray = np.concatenate([term.row for term in lower], dtype=np.int32)
+        self.column: np.ndarray = np.concatenate([term.col for term in lower], dtype=np.int32)
         self._data = np.concatenate([term.data for term in lower])
         self._counts = np.array([term.nnz for term in lower])
 

@@ -4,6 +4,7 @@ Each test here is a proof: a pair that fails it may still touch, or still be apa
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -54,7 +55,11 @@ class Outlines:
         self.boxes = shapely.bounds(shapes)
         self.sizes = shapely.get_num_coordinates(shapes).astype(np.intp)
         self.starts = self.sizes.cumsum() - self.sizes
-        self.vertices = shapely.get_coordinates(shapes).view(complex).ravel()
+
+    @cached_property
+    def vertices(self) -> Points:
+        """Read only when needed, so as not to take memory beside the tree of boxes."""
+        return shapely.get_coordinates(self.shapes).view(complex).ravel()
 
     def box_pairs(self, tolerance: float, corners: bool) -> tuple[Integers, Integers]:
         """The pairs i < j whose boxes come within `tolerance` of each other.
