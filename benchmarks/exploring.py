@@ -2,9 +2,9 @@
 
 import warnings
 from functools import partial
+from typing import Any
 
-import esdafrom typing import Any
-
+import esda
 import geopandas as gpd
 import numpy as np
 from neighbours import load_pygeoda

@@ -2,9 +2,9 @@
 
 import sys
 import warnings
+from typing import Any
 
-import esdafrom typing import Any
-
+import esda
 import numpy as np
 import pandas as pd
 from timing import best_of, report
