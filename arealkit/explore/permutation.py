@@ -16,7 +16,7 @@ from scipy import sparse
 
 from arealkit._checks import check_draws
 from arealkit._labels import Floats, Integers, Seed
-from arealkit._parallel import cores, each
+from arealkit._parallel import MAX_THREADS, cores, each
 from arealkit._progress import progress_bar
 from arealkit.explore import _equal_weights
 from arealkit.explore.compiled import count_tails, shuffle_and_sum
@@ -45,7 +45,7 @@ class Workers:
         with progress_bar(len(batches), "Permuting", self.progress) as bar:
             if self.executor is not None:
                 return each(work, batches, self.executor, bar.update)
-            with ThreadPoolExecutor(min(cores(), 8)) as threads:
+            with ThreadPoolExecutor(min(cores(), MAX_THREADS)) as threads:
                 return each(work, batches, threads, bar.update)
 
 

@@ -14,12 +14,10 @@ import numpy as np
 import shapely
 
 from arealkit._labels import Floats, Integers
-from arealkit.weights.geometry import Shapes, ring_corners
+from arealkit.weights.geometry import POLYGONAL, Shapes, ring_corners
 
 #: About this many pairs of edges take as long as building one intersection.
 MOST_PAIRS = 1000
-
-_POLYGONAL = [shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON]
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +54,7 @@ def suits(first: Shapes, second: Shapes, i: Integers, j: Integers) -> np.ndarray
 
     def measures(shapes: Shapes) -> Floats:
         left, bottom, right, top = shapely.bounds(shapes).T
-        polygonal = np.isin(shapely.get_type_id(shapes), _POLYGONAL)
+        polygonal = np.isin(shapely.get_type_id(shapes), POLYGONAL)
         area = np.where(polygonal, shapely.area(shapes), 0)
         sides = shapely.get_num_coordinates(shapes) - 1
         return np.array([sides, right - left, top - bottom, area])

@@ -12,12 +12,11 @@ import shapely
 from numpy.typing import NDArray
 
 from arealkit._labels import Floats, Integers
-from arealkit.weights.geometry import Shapes, grown_boxes
+from arealkit.weights.geometry import POLYGONAL, Shapes, grown_boxes
 
 Mask = NDArray[np.bool_]
 Points = NDArray[np.complex128]
 
-POLYGONAL = [shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON]
 #: Vertices at a time: so few that the arrays stay in the processor's cache.
 BLOCK = 2**15
 #: The most vertices at one place that are all compared: those of four rings that start there.

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from arealkit._checks import listing, warn
 from arealkit._labels import Floats, Integers, check_unique, require
-from arealkit._parallel import cores
+from arealkit._parallel import MAX_THREADS, cores
 from arealkit.weights.projection import (
     Measure,
     check_map_type,
@@ -26,6 +26,7 @@ from arealkit.weights.reprojection import reproject
 Shapes = NDArray[np.object_]
 Result = TypeVar("Result")
 
+POLYGONAL = [shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON]
 #: The fewest vertices that are worth handing to a thread, to check their validity.
 VERTICES_A_BLOCK = 5000
 
@@ -66,7 +67,7 @@ def on_checked_shapes(gdf: gpd.GeoDataFrame, work: Callable[[Shapes], Result]) -
 def _validity(shapes: Shapes) -> Iterator[Callable[[], NDArray[np.bool_]]]:
     """Start to check the shapes on any spare cores. Gives a function that finishes the check."""
     count = min(shapely.get_num_coordinates(shapes).sum() // VERTICES_A_BLOCK, 64)
-    spare = min(cores(), count, 8) - 1
+    spare = min(cores(), count, MAX_THREADS) - 1
     # shapely swaps the warning filters as it checks, and threads could leave them swapped.
     with warnings.catch_warnings(action="ignore"):
         if spare < 1:
